@@ -1,0 +1,145 @@
+package lab
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Package unpacks one Debian package and returns its tree, which all tests share: do not write there.
+func Package(t testing.TB, name string) string {
+	t.Helper()
+	return Cached(t, "packages/"+name, func(draft string) { unpack(t, draft, name) })
+}
+
+// Bundle is Package for several packages, together with those of their dependencies that the host lacks.
+func Bundle(t testing.TB, names ...string) string {
+	t.Helper()
+	return Cached(t, "bundles/"+strings.Join(names, ","), func(draft string) {
+		all := slices.Clone(names)
+		plan := apt(t, "", "apt-get", append([]string{"install", "--simulate", "--no-install-recommends"}, names...)...)
+		for _, match := range regexp.MustCompile(`(?m)^Inst (\S+)`).FindAllStringSubmatch(plan, -1) {
+			// A newer C library would not match the host's dynamic loader.
+			if name := match[1]; name != "libc6" && !slices.Contains(all, name) {
+				all = append(all, name)
+			}
+		}
+		unpack(t, draft, all...)
+	})
+}
+
+// Tool returns the path of a program: the host's, or else that of the Debian package pkg.
+// It can be run, or given to a guest in Guest.Programs.
+func Tool(t testing.TB, name, pkg string) string {
+	t.Helper()
+	for _, candidate := range []string{name, "/usr/sbin/" + name, "/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	return PackagedTool(t, name, pkg)
+}
+
+// PackagedTool is Tool that always takes the package's program, whatever the host has.
+func PackagedTool(t testing.TB, name, pkg string) string {
+	t.Helper()
+	tree := Bundle(t, pkg)
+	program := findProgram(tree, name)
+	if program == "" {
+		t.Fatalf("the package %s has no program %s", pkg, name)
+	}
+	return filepath.Join(Cached(t, "tools/"+pkg+"/"+name, func(draft string) {
+		script := "#!/bin/sh\nexport LD_LIBRARY_PATH=" + quote(libraryPath(tree)) +
+			" PATH=\"$PATH\":" + quote(strings.Join(programDirs(tree), ":")) + "\nexec " + quote(program) + " \"$@\"\n"
+		// Another process writes it: a file that this one held open during a fork could not be run.
+		Run(t, "sh", "-c", `printf %s "$1" >"$2" && chmod 755 "$2"`, "sh", script, filepath.Join(draft, name))
+	}), name)
+}
+
+func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+
+func programDirs(tree string) []string {
+	return []string{tree + "/usr/sbin", tree + "/usr/bin", tree + "/sbin", tree + "/bin"}
+}
+
+func findProgram(tree, name string) string {
+	for _, dir := range programDirs(tree) {
+		if path := filepath.Join(dir, name); exists(path) {
+			return path
+		}
+	}
+	return ""
+}
+
+func libraryPath(tree string) string {
+	var dirs []string
+	for _, pattern := range []string{"/lib/*-linux-*", "/usr/lib/*-linux-*", "/usr/lib/*-linux-*/systemd", "/usr/lib"} {
+		found, _ := filepath.Glob(tree + pattern)
+		dirs = append(dirs, found...)
+	}
+	return strings.Join(append(dirs, tree+"/lib"), ":")
+}
+
+// locate returns the real file behind a program's path, and the bundle that holds its libraries, if any.
+func locate(t testing.TB, path string) (program, bundle string) {
+	t.Helper()
+	parts := strings.Split(strings.TrimPrefix(path, cacheDir(t)+"/"), "/")
+	switch parts[0] {
+	case "tools":
+		bundle = Bundle(t, parts[1])
+		return findProgram(bundle, parts[2]), bundle
+	case "bundles", "packages":
+		return path, Bundle(t, strings.Split(parts[1], ",")...)
+	}
+	return path, ""
+}
+
+func unpack(t testing.TB, tree string, names ...string) {
+	t.Helper()
+	downloads := t.TempDir()
+	apt(t, downloads, "apt-get", append([]string{"download"}, names...)...)
+	archives, _ := filepath.Glob(downloads + "/*.deb")
+	for _, archive := range archives {
+		Run(t, "dpkg-deb", "-x", archive, tree)
+		check(t, os.Remove(archive))
+	}
+}
+
+// apt runs one of apt's programs in dir, on package lists of the lab's own, so that it needs no privileges.
+// After a failure it fetches the lists anew and tries once more.
+func apt(t testing.TB, dir, program string, args ...string) string {
+	t.Helper()
+	if _, err := exec.LookPath(program); err != nil {
+		Unavailable(t, "%s, for %q: these tests need Debian", program, args)
+	}
+	state := filepath.Join(cacheDir(t), "apt")
+	defer lock(t, state)()
+	for _, partial := range []string{"lists/partial", "archives/partial"} {
+		check(t, os.MkdirAll(filepath.Join(state, partial), 0o755))
+	}
+	run := func(program string, args ...string) (string, error) {
+		cmd := exec.Command(program, append([]string{
+			"-o", "Dir::State::Lists=" + state + "/lists", "-o", "Dir::Cache=" + state,
+			"-o", "Dir::Cache::pkgcache=pkgcache.bin", "-o", "Dir::Cache::srcpkgcache=srcpkgcache.bin",
+			"-o", "APT::Sandbox::User=root", "-o", "Debug::NoLocking=true", "-o", "Acquire::Retries=3",
+		}, args...)...)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C")
+		return output(cmd)
+	}
+	if lists, _ := filepath.Glob(state + "/lists/*Packages*"); len(lists) > 0 {
+		if out, err := run(program, args...); err == nil {
+			return out
+		}
+	}
+	// One unreachable source fails the update, though the others may be all that is needed.
+	_, updateErr := run("apt-get", "update")
+	out, err := run(program, args...)
+	if err != nil {
+		Unavailable(t, "Debian's packages: %v (apt-get update: %v)", err, updateErr)
+	}
+	return out
+}

@@ -1,0 +1,61 @@
+package lab
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"testing"
+)
+
+// A Kernel is Debian's kernel for amd64, unpacked.
+type Kernel struct {
+	Tree    string // holds lib/modules/RELEASE, with depmod's indexes
+	Release string
+	Image   string // what QEMU boots
+}
+
+// Modules returns the directory of the kernel's modules.
+func (k Kernel) Modules() string { return filepath.Join(k.Tree, "lib/modules", k.Release) }
+
+// DebianKernel returns the kernel that guests boot.
+func DebianKernel(t testing.TB) Kernel {
+	t.Helper()
+	if runtime.GOARCH != "amd64" {
+		Unavailable(t, "an amd64 host, whose programs the guests borrow")
+	}
+	tree := Cached(t, "kernel", func(draft string) {
+		depends := apt(t, "", "apt-cache", "depends", "linux-image-amd64")
+		match := regexp.MustCompile(`Depends: (linux-image-(\S+))`).FindStringSubmatch(depends)
+		if match == nil {
+			Unavailable(t, "Debian's package linux-image-amd64")
+		}
+		unpack(t, draft, match[1])
+		if !exists(draft + "/lib") {
+			check(t, os.Symlink("usr/lib", draft+"/lib"))
+		}
+		Run(t, Tool(t, "depmod", "kmod"), "-b", draft, match[2])
+		decompressKernel(t, draft+"/boot/vmlinuz-"+match[2], draft+"/image")
+	})
+	releases, err := os.ReadDir(tree + "/lib/modules")
+	check(t, err)
+	return Kernel{Tree: tree, Release: releases[0].Name(), Image: tree + "/image"}
+}
+
+// decompressKernel takes the ELF file out of a bzImage. QEMU boots that through its PVH entry,
+// which spares every guest seconds of emulated decompression.
+func decompressKernel(t testing.TB, from, to string) {
+	t.Helper()
+	image, err := os.ReadFile(from)
+	check(t, err)
+	if start := bytes.Index(image, []byte("\xfd7zXZ\x00\x00")); start >= 0 {
+		xz := exec.Command(Tool(t, "xz", "xz-utils"), "--decompress", "--single-stream")
+		xz.Stdin = bytes.NewReader(image[start:])
+		if elf, err := xz.Output(); err == nil {
+			image = elf
+		}
+	}
+	check(t, os.WriteFile(to, image, 0o644))
+}

@@ -1,0 +1,51 @@
+package lab_test
+
+import (
+	"errors"
+	"os"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+func TestIsolateHidesTheHost(t *testing.T) {
+	lab.Isolate(t, func() {
+		for dir, want := range map[string]int{"/run": 0, "/dev": 5} {
+			if entries, err := os.ReadDir(dir); err != nil || len(entries) != want {
+				t.Errorf("%s holds %v (%v), want %d entries", dir, entries, err, want)
+			}
+		}
+		if routes, err := os.ReadFile("/proc/net/route"); err != nil || strings.Count(string(routes), "\n") > 1 {
+			t.Errorf("routes: %s (%v), want none", routes, err)
+		}
+		for _, path := range []string{"/sys", "/sys/class/net/lo", "/proc/sys/kernel", "/dev/null"} {
+			var fs unix.Statfs_t
+			if err := unix.Statfs(path, &fs); err != nil || fs.Flags&unix.ST_RDONLY == 0 {
+				t.Errorf("%s is not read-only (%v)", path, err)
+			}
+		}
+		if _, err := os.Stat("/sys/class/net/eth0"); !errors.Is(err, os.ErrNotExist) {
+			t.Errorf("eth0 is in sight: %v", err)
+		}
+		if err := os.WriteFile("/dev/null", []byte("x"), 0); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+func TestGuestRunsPackagedPrograms(t *testing.T) {
+	out := lab.Boot(t, lab.Guest{
+		Modules:  []string{"dm_mod"},
+		Programs: map[string]string{"/sbin/dmsetup": lab.PackagedTool(t, "dmsetup", "dmsetup")},
+		Files:    map[string]string{"/bin/greet": "#!/bin/sh\nprintf hello"},
+		Script:   "greet; section empty; section dm; load $MODULES; dmsetup ls; section udev; /ref/udevadm info -q name /dev/null",
+	})
+	for section, want := range map[string]string{"": "hello", "empty": "", "dm": "No devices found\n", "udev": "null\n"} {
+		if out[section] != want {
+			t.Errorf("section %q is %q, want %q", section, out[section], want)
+		}
+	}
+}

@@ -14,5 +14,26 @@ func parseNumber(s string, bits int) (uint64, bool) {
 		return 0, false
 	}
 	n, err := strconv.ParseUint(s, 0, bits)
-	return n, err == nil
+	if err != nil {
+		return 0, false
+	}
+	return n, true
 }
+
+// parseDigits reads a 32-bit number that is nothing but digits of a base.
+func parseDigits(s string, base int) (uint64, bool) {
+	n, err := strconv.ParseUint(s, base, 32)
+	if err != nil {
+		return 0, false
+	}
+	return n, true
+}
+
+// leadingNumber reads the decimal number that s starts with.
+func leadingNumber(s string) (n uint64, rest string, ok bool) {
+	rest = strings.TrimLeft(s, digits)
+	n, ok = parseDigits(s[:len(s)-len(rest)], 10)
+	return n, rest, ok
+}
+
+func decimal(n uint64) string { return strconv.FormatUint(n, 10) }

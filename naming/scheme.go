@@ -39,6 +39,9 @@ const (
 	DevicetreeWLAN                           // wifi aliases give onboard names
 	MCTP                                     // MCTP links have names
 	SubFunctions                             // a PCI sub-function ends in S and its number
+
+	// after252 marks what later releases of systemd do differently from 252 without making it a part of a scheme.
+	after252
 )
 
 // history lists each scheme as its change from the one before.
@@ -57,7 +60,7 @@ var history = [...]struct {
 	{name: "v250", gains: Xen},
 	{name: "v251", gains: MultifunctionBridges},
 	{name: "v252", gains: DevicetreeAliases},
-	{name: "v253", gains: USBWithoutPCI},
+	{name: "v253", gains: USBWithoutPCI | after252},
 	{name: "v254", gains: Representors},
 	{name: "v255", losses: MultifunctionBridges},
 	{name: "v257", gains: FirmwareSlots | DevicetreePorts},

@@ -75,9 +75,7 @@ func (n *namer) nameOnboard(f *function) {
 		n.miss("the firmware's index is outside what this scheme believes", f.Device, source, Onboard, Label)
 		return
 	}
-	if port, ok := n.port(false); ok {
-		n.set(Onboard, part{"o" + decimal(index), "the firmware's index", f.Device, source}, port, f.virtual, f.suffix)
-	}
+	n.set(Onboard, part{"o" + decimal(index), "the firmware's index", f.Device, source}, n.port(false), f.virtual, f.suffix)
 	label, ok := attr(f.Device, "label")
 	switch {
 	case f.virtual.text != "" || f.suffix.text != "":
@@ -97,11 +95,7 @@ func (n *namer) namePathAndSlot(f *function) {
 		n.miss("the device's name is not a PCI address", f.Device, "", Path, Slot)
 		return
 	}
-	port, ok := n.port(true)
-	if !ok {
-		return
-	}
-	domain, number := n.domain(f.Device, address.domain), n.functionNumber(f.Device, address)
+	domain, number, port := n.domain(f.Device, address.domain), n.functionNumber(f.Device, address), n.port(true)
 	place := part{"p" + decimal(address.bus) + "s" + decimal(address.device), "PCI bus and device", f.Device, ""}
 	n.set(Path, domain, place, number, port, f.virtual, f.suffix)
 	if slot, unique := n.findSlot(f.Device); slot.text != "" {
@@ -165,17 +159,13 @@ func isMultifunction(pci Device) bool {
 	return ok && header&0x80 != 0
 }
 
-// port tells apart the interfaces of one PCI function. It fails if the driver's name for the port is unusable.
-func (n *namer) port(tryDevID bool) (part, bool) {
-	if name, _ := attr(n.iface, "phys_port_name"); name != "" {
+// port tells apart the interfaces of one PCI function.
+func (n *namer) port(tryDevID bool) part {
+	if name, _ := attr(n.iface, "phys_port_name"); name != "" && isPlainText(name) {
 		if number, ok := representedFunction(name); ok && n.Has(Representors) {
-			return part{"r" + decimal(number), "representor of a virtual function", n.iface, "phys_port_name"}, true
+			return part{"r" + decimal(number), "representor of a virtual function", n.iface, "phys_port_name"}
 		}
-		if !isPlainText(name) {
-			n.miss("the port's name is not plain text", n.iface, "phys_port_name", Onboard, Path, Slot)
-			return part{}, false
-		}
-		return part{"n" + name, "the driver's name for the port", n.iface, "phys_port_name"}, true
+		return part{"n" + name, "the driver's name for the port", n.iface, "phys_port_name"}
 	}
 	source := "dev_port"
 	value, exists := attr(n.iface, source)
@@ -189,9 +179,9 @@ func (n *namer) port(tryDevID bool) (part, bool) {
 		}
 	}
 	if number == 0 {
-		return part{}, true
+		return part{}
 	}
-	return part{"d" + decimal(number), "port number", n.iface, source}, true
+	return part{"d" + decimal(number), "port number", n.iface, source}
 }
 
 // representedFunction reads N from a port name that starts as "pf0vfN" does.

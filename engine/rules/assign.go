@@ -1,0 +1,316 @@
+package rules
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/engine/database"
+	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
+
+func (e *Event) assign(t *Term) {
+	if t.Key == Option {
+		e.assignOption(t)
+		return
+	}
+	if !e.mayAssign(t, min(t.Key, RunBuiltin)) { // Both kinds of RUN are one list.
+		return
+	}
+	switch t.Key {
+	case Owner, Group, Mode:
+		e.assignPermission(t)
+	case Tag:
+		e.assignTag(t)
+	case SecLabel:
+		if t.Op == Assign {
+			e.Labels.Clear()
+		}
+		e.Labels.Set(t.Attr, e.value(t, asText))
+		e.step(Assigned, t.Attr, e.Labels.Get(t.Attr))
+	case Env:
+		e.assignProperty(t)
+	case Name:
+		e.assignName(t)
+	case Symlink:
+		e.assignLinks(t)
+	case Attr, Sysctl:
+		e.write(t)
+	case RunBuiltin, RunProgram:
+		e.assignCommand(t)
+	}
+}
+
+func (e *Event) value(t *Term, use use) string {
+	return e.expand(t.Value, t.flags&valueExpands != 0, use)
+}
+
+// mayAssign honours an earlier := on key, and records the term's own.
+func (e *Event) mayAssign(t *Term, key Key) bool {
+	if e.final&(1<<key) != 0 {
+		e.step(Refused, t.Attr, "an earlier rule made it final")
+		return false
+	}
+	if t.Op == AssignFinal || key == Name && t.flags&classic != 0 {
+		e.final |= 1 << key
+	}
+	return true
+}
+
+func (e *Event) assignOption(t *Term) {
+	record := e.Device.Record()
+	switch t.Attr {
+	case "watch", "nowatch":
+		if !e.mayAssign(t, Option) {
+			return
+		}
+		e.Watch = t.Attr == "watch"
+	case "db_persist":
+		record.Persistent = true
+	case "link_priority":
+		record.LinkPriority = t.number
+	case "string_escape":
+		e.escape = t.Value
+	case "log_level":
+		e.Log = e.Log.At(logger.Level(t.number))
+	case "event_timeout":
+		e.Effects.SetTimeout(time.Duration(t.number) * time.Second)
+	case "ignore_device":
+		e.Ignore = true
+	case "ignore_remove":
+		record.IgnoreRemove = true
+	case "all_partitions":
+		e.AllPartitions = true
+	case "dump", "dump-json":
+		e.dump(t.Attr == "dump-json")
+	}
+	e.step(Assigned, t.Attr, t.Value)
+}
+
+func (e *Event) assignPermission(t *Term) {
+	number, value := t.number, e.value(t, asText)
+	if t.flags&resolved == 0 {
+		var cause string
+		if number, cause = e.set.permission(t.Key, value); cause != "" && e.rule.File.Builtin == "" {
+			e.Log.Warn(e.rule.Place(), ": ", cause)
+		}
+	}
+	if number == Unset {
+		e.step(Refused, "", "\""+value+"\" stands for no number here")
+		return
+	}
+	e.Permissions.set(t.Key, number)
+	e.step(Assigned, "", value)
+}
+
+func (e *Event) assignTag(t *Term) {
+	record, tag := e.Device.Record(), e.value(t, asText)
+	if t.Op == Assign {
+		record.Tags.Clear()
+		record.CurrentTags.Clear()
+	}
+	switch {
+	case tag == "" && t.Op == Assign:
+	case !database.ValidTag(tag):
+		e.refuse("a tag is made of letters, digits, - and _")
+		return
+	case t.Op == Remove:
+		record.CurrentTags.Delete(tag)
+	case record.Tags.Len() >= maxEntries && !record.Tags.Has(tag):
+		e.refuse("the device has reached the limit of 16384 tags")
+		return
+	default:
+		record.Tags.Add(tag)
+		record.CurrentTags.Add(tag)
+	}
+	e.step(Assigned, "", tag)
+}
+
+func (e *Event) assignProperty(t *Term) {
+	if t.Value == "" {
+		if t.Op != Add {
+			e.Device.UnsetProperty(t.Attr)
+			e.step(Assigned, t.Attr, "")
+		}
+		return
+	}
+	// Expanded as for a command, so that the spaces that came from a device can be told from the rule's own.
+	marked := e.value(t, asCommand)
+	value := unprotect(marked)
+	trusted := len(value) == len(marked)
+	if e.escape == "replace" {
+		value = text.ReplaceUnsafe(value, "")
+	}
+	if t.Op == Add {
+		if old, ok := e.Device.LookupProperty(t.Attr); ok {
+			value, trusted = old+" "+value, trusted && e.isTrusted(t.Attr, old)
+		}
+	}
+	e.setProperty(t.Attr, value, trusted)
+}
+
+func (e *Event) assignName(t *Term) {
+	name, isInterface := e.value(t, asText), e.Device.IfIndex() != 0
+	switch {
+	case e.escape == "none":
+	case isInterface && e.StrictNames():
+		name = replaceUnfitForInterface(name)
+	default:
+		name = text.ReplaceUnsafe(name, "/"+e.enumerationMark(t))
+	}
+	switch {
+	case isInterface:
+		name = strings.ReplaceAll(name, enumerationMark, "")
+	case !e.Device.HasNode():
+		e.step(Refused, "", "the device is not an interface and has no node")
+		return
+	case t.flags&classic == 0 && (!e.MakesNodes || e.set.options.Dialect == Modern):
+		if name != e.Device.NodeName() {
+			e.refuse("only interfaces can be renamed; give the node another name with SYMLINK")
+		}
+		return
+	case t.Value != "":
+		var inside bool
+		if name, inside = e.deviceName(t, name); !inside {
+			return
+		}
+	}
+	e.Name, e.HasName = name, true
+	e.step(Assigned, "", name)
+}
+
+func replaceUnfitForInterface(name string) string {
+	fit := []byte(name)
+	for i, c := range fit {
+		if c <= ' ' && c != enumerationMark[0] || c >= 0x7f || c == ':' || c == '/' || c == '%' {
+			fit[i] = '_'
+		}
+	}
+	return string(fit)
+}
+
+func (e *Event) enumerationMark(t *Term) string {
+	if t.flags&enumerates != 0 {
+		return enumerationMark
+	}
+	return ""
+}
+
+// deviceName turns a value into a path below the device directory, and refuses one that is not.
+func (e *Event) deviceName(t *Term, value string) (string, bool) {
+	if strings.HasPrefix(value, "/") {
+		value = strings.TrimPrefix(value, e.Device.Tree().Roots.Dev+"/")
+	}
+	name, inside := text.CleanRelative(value)
+	if !inside || len(name) >= unix.PathMax || text.OneLine(name) != name {
+		e.refuse("\"" + value + "\" is not a name inside the device directory")
+		return "", false
+	}
+	if prefix, suffix, found := strings.Cut(name, enumerationMark); found && t.flags&enumerates != 0 {
+		suffix = strings.ReplaceAll(suffix, enumerationMark, "")
+		if bare, ok := text.CleanRelative(prefix + suffix); !ok || bare != prefix+suffix {
+			e.refuse("without its number the name is not inside the device directory")
+			return "", false
+		}
+		name = e.Effects.Enumerate(prefix, suffix)
+	}
+	return name, true
+}
+
+func (e *Event) assignLinks(t *Term) {
+	if !e.Device.HasNode() {
+		e.step(Refused, "", "the device has no node")
+		return
+	}
+	links := &e.Device.Record().Links
+	if t.Op == Assign || t.Op == AssignFinal {
+		links.Clear()
+	}
+	var names string
+	switch e.escape {
+	case "none":
+		names = e.value(t, asText)
+	case "replace":
+		names = text.ReplaceUnsafe(e.value(t, asLink), "/"+e.enumerationMark(t))
+	default:
+		names = text.ReplaceUnsafe(e.value(t, asLink), "/ "+e.enumerationMark(t))
+	}
+	if text.Trim(names) == "" {
+		e.step(Assigned, "", "")
+	}
+	for names = text.TrimLeft(names); names != ""; names = text.TrimLeft(names) {
+		word := firstWord(names)
+		names = names[len(word):]
+		name, inside := e.deviceName(t, word)
+		switch {
+		case !inside:
+			continue
+		case t.Op == Remove:
+			links.Delete(name)
+		case links.Len() >= maxEntries:
+			e.refuse("the device has reached the limit of 16384 links")
+			return
+		default:
+			links.Add(name)
+		}
+		e.step(Assigned, "", name)
+	}
+}
+
+func (e *Event) write(t *Term) {
+	var path string
+	if t.Key == Sysctl {
+		path = e.sysctlPath(t)
+	} else if name := e.expand(t.Attr, t.flags&attrExpands != 0, asText); !climbs(name) || climbs(t.Attr) {
+		path = e.attributePath(name)
+	}
+	if path == "" {
+		e.refuse("it names no file of a device or of the kernel")
+		return
+	}
+	value := e.value(t, asText)
+	e.step(Assigned, path, value)
+	if err := e.Effects.Write(path, value); err != nil {
+		e.Log.Warn(e.rule.Place(), ": cannot write \"", value, "\" to ", path, ": ", err.Error())
+	}
+	e.Device.ForgetAttrs()
+}
+
+func (e *Event) assignCommand(t *Term) {
+	command := Command{Rule: e.rule, Builtin: t.Key == RunBuiltin, template: e.value(t, asLaterCommand)}
+	switch t.Op {
+	case Remove:
+		e.Run = slices.DeleteFunc(e.Run, func(c Command) bool { return c.template == command.template })
+	case Assign, AssignFinal:
+		e.Run = e.Run[:0]
+	}
+	if len(e.Run) >= maxEntries {
+		e.refuse("the event has reached the limit of 16384 commands")
+		return
+	}
+	if t.Op != Remove && text.Trim(command.template) != "" {
+		e.Run = append(e.Run, command)
+	}
+	if e.Trace != nil {
+		e.step(Assigned, "", e.CommandLine(command))
+	}
+}
+
+// dump logs the event as it stands, for OPTIONS="dump" and "dump-json".
+func (e *Event) dump(asJSON bool) {
+	properties := e.Device.Environ()
+	if !asJSON {
+		for _, property := range properties {
+			e.Log.Info(e.rule.Place(), ": ", property)
+		}
+		return
+	}
+	out := append(text.AppendJSON([]byte(`{"path":`), e.Device.DevPath()), `,"properties":[`...)
+	for _, property := range properties {
+		out = append(text.AppendJSON(out, property), ',')
+	}
+	e.Log.Info(e.rule.Place(), ": ", string(out[:len(out)-1]), "]}")
+}

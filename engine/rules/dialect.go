@@ -1,0 +1,113 @@
+package rules
+
+import (
+	"strings"
+
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+)
+
+// applyDialect reads what only the 2005 manual has, and notices that a file uses it.
+func (c *compiler) applyDialect(i int, word *keyword, t *Term) *problem {
+	w := &c.written[i]
+	if c.dialect == Classic {
+		t.flags |= classic
+	}
+	if word.todaySpelling != "" {
+		c.isOld = true
+		p := problem{w.at, w.keyword + " is a key from the 2005 manual", "write " + word.todaySpelling}
+		if c.dialect == Modern {
+			return &p
+		}
+		c.report(conffile.Note, p)
+	}
+	switch {
+	case c.dialect == Modern:
+	case w.op == Assign && comparedIn2005(w.keyword):
+		c.isOld, t.Op = true, Equal
+		c.warn(w.opAt, w.keyword+" cannot be assigned, so = compares as in the 2005 manual; systemd drops such a rule", "use ==")
+	case c.dialect == Classic && w.op == Assign && w.keyword == "ENV" && c.envCompares(i):
+		t.Op = Equal
+		c.warn(w.opAt, "ENV with = compares here, as in the 2005 manual", "use == to compare, or put it last in the rule to assign")
+	}
+	if w.op == Equal && w.keyword == "NAME" && strings.Contains(w.value, "%") {
+		const cause = "a pattern has no substitutions, so NAME== looks like a slip for NAME="
+		if c.dialect == Classic {
+			t.Op = Assign
+			c.warn(w.opAt, cause+", and is read so", "use =")
+		} else {
+			c.warn(w.opAt, cause, "use =")
+		}
+	}
+	return nil
+}
+
+func comparedIn2005(keyword string) bool {
+	switch keyword {
+	case "BUS", "KERNEL", "SUBSYSTEM", "ACTION", "DRIVER", "ID", "SYSFS", "RESULT":
+		return true
+	}
+	return false
+}
+
+// envCompares reports whether the i-th term, an ENV with "=", is a test. In 2005 it always was, but files
+// with 2005 keys went on being written for years after ENV could be assigned. So it must stand before something
+// that it could guard and, where the dialect is only a guess, in a rule that never writes "==".
+func (c *compiler) envCompares(i int) bool {
+	guards := false
+	for j := range c.written {
+		w := &c.written[j]
+		if w.op == Equal && c.set.options.Dialect == Auto {
+			return false
+		}
+		switch w.keyword {
+		case "NAME", "SYMLINK", "OWNER", "GROUP", "MODE", "RUN", "OPTIONS":
+			guards = guards || j > i
+		}
+	}
+	return guards
+}
+
+// oldOption returns what to do today in place of an option of the 2005 manual, or "" for any other.
+func oldOption(name string) string {
+	switch name {
+	case "last_rule":
+		return "assign with := to stop later changes, or skip rules with GOTO"
+	case "ignore_device":
+		return `today a device cannot be hidden: set MODE:="0000", or unbind its driver`
+	case "ignore_remove":
+		return "today the kernel removes nodes: drop the option"
+	case "all_partitions":
+		return "today the kernel polls for media and makes the partitions' nodes: drop the option"
+	}
+	return ""
+}
+
+// noteOldSubstitution reports whether a %e or a length counts as one, and notices that the file uses it.
+// Both also occur in the shell commands of today's rules, as formats for date and printf.
+func (c *compiler) noteOldSubstitution(t *Term, s substitution, at int) bool {
+	unmistakable := t.Key == Name || t.Key == Symlink || s.kind == 's'
+	c.isOld = c.isOld || unmistakable
+	if c.dialect != Classic {
+		return false
+	}
+	if s.kind == 'e' {
+		t.flags |= enumerates
+		c.report(conffile.Note, problem{at, "%e is from the 2005 manual", "use %n, or a link named after a serial number or path"})
+	} else {
+		c.report(conffile.Note, problem{at, "a length in a substitution is from the 2005 manual", "cut the text in a PROGRAM and use %c"})
+	}
+	return true
+}
+
+// busID returns a device's name as kernels wrote it when ID was a key: with no PCI domain or USB bus.
+func busID(subsystem, name string) string {
+	switch subsystem {
+	case "pci":
+		_, name, _ = strings.Cut(name, ":")
+	case "usb":
+		if _, ports, ok := strings.Cut(name, "-"); ok {
+			return ports
+		}
+	}
+	return name
+}

@@ -1,0 +1,116 @@
+package rules
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/glob"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
+
+// inputBytes are the bytes, beyond those of a name, that an attribute or a program's result keeps.
+const inputBytes = "/ $%?,"
+
+// call runs PROGRAM or an IMPORT. It returns the substituted value, and whether the call succeeded.
+func (e *Event) call(t *Term) (string, bool) {
+	use := asText
+	if t.Key == Program || t.Key == ImportProgram || t.Key == ImportBuiltin {
+		use = asCommand
+	}
+	if t.Key == Program {
+		e.result = ""
+	}
+	value := e.expand(t.Value, t.flags&valueExpands != 0, use)
+	var output string
+	var ok bool
+	switch t.Key {
+	case Program:
+		if output, ok = e.Effects.Program(splitCommand(value)); ok {
+			e.result = text.ReplaceUnsafe(strings.TrimRight(output, "\n"), inputBytes)
+		}
+	case ImportProgram:
+		if output, ok = e.Effects.Program(splitCommand(value)); ok {
+			e.importLines(output, false)
+		}
+	case ImportBuiltin:
+		ok = e.Effects.Builtin(splitCommand(value))
+	case ImportFile:
+		ok = e.importFile(value)
+	case ImportDB:
+		if output, ok = e.Previous.Properties.Lookup(value); ok {
+			e.setProperty(value, output, false)
+		} else {
+			ok = e.Device.Kernel().Has(value)
+		}
+	case ImportCmdline:
+		if output, ok = e.Effects.KernelOption(value); ok {
+			e.setProperty(value, output, true)
+		}
+	case ImportParent:
+		ok = e.importParent(value)
+	}
+	return unprotect(value), ok
+}
+
+func (e *Event) importFile(path string) bool {
+	content, err := conffile.Read(path)
+	if err != nil && err != unix.ENOENT {
+		e.Log.Warn(e.rule.Place(), ": cannot import ", path, ": ", err.Error())
+	}
+	e.importLines(content, true)
+	return err == nil
+}
+
+// importLines sets a property for each line of the form KEY=VALUE, where the value may be in quotes.
+func (e *Event) importLines(content string, trusted bool) {
+	for line := range strings.Lines(content) {
+		key, value, _ := strings.Cut(line, "=")
+		key, value = text.Trim(key), text.Trim(value)
+		if key == "" || key[0] == '#' || value == "" {
+			continue
+		}
+		if unquoted := text.Unquote(value); unquoted != value || value[0] != '"' && value[0] != '\'' {
+			e.setProperty(key, unquoted, trusted)
+		}
+	}
+}
+
+func (e *Event) importParent(pattern string) bool {
+	parent := e.Device.Parent()
+	if parent == nil {
+		return false
+	}
+	for _, p := range parent.Kernel().Pairs() {
+		if glob.Match(pattern, p.Key) {
+			e.setProperty(p.Key, p.Value, false)
+		}
+	}
+	for _, p := range parent.Record().Properties.Pairs() {
+		if glob.Match(pattern, p.Key) {
+			e.setProperty(p.Key, p.Value, false)
+		}
+	}
+	return true
+}
+
+// setProperty sets a property. A trusted value may later give a command several arguments.
+func (e *Event) setProperty(key, value string, trusted bool) {
+	properties := &e.Device.Record().Properties
+	switch {
+	case isKernelProperty(key):
+		// Subscribers tell devices apart by these, so no import may replace them.
+		e.step(Refused, key, "only the kernel sets it")
+	case len(value) > maxValueSize:
+		e.refuse("the value of " + key + " is longer than the limit of 256 KiB")
+	case properties.Len() >= maxEntries && !properties.Has(key):
+		e.refuse("the device has reached the limit of 16384 properties")
+	default:
+		e.Device.SetProperty(key, value)
+		if trusted && strings.ContainsAny(value, commandBytes) {
+			e.trusted.Set(key, value)
+		}
+		e.step(Assigned, key, value)
+	}
+}

@@ -1,0 +1,214 @@
+package rules
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+)
+
+// Load compiles files, in the order given. A bad rule or file gives a finding, and the rest apply.
+func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
+	c := compiler{set: &Set{options: options, accounts: &accounts{etc: options.Etc}}, labels: make(map[string]int32)}
+	texts, lines := make([]string, len(files)), 0
+	for i, file := range files {
+		var err error
+		if texts[i], err = file.Text(); err != nil {
+			c.findings = append(c.findings, conffile.Finding{File: file.Path, Cause: "cannot read the file: " + err.Error()})
+		}
+		lines += countRules(texts[i])
+	}
+	c.set.Rules = make([]Rule, 0, lines)
+	for i, file := range files {
+		c.compileFile(&File{File: file}, texts[i])
+	}
+	return c.set, c.findings
+}
+
+// countRules estimates from above, so that the rules need one allocation.
+func countRules(content string) (count int) {
+	for line := range strings.Lines(content) {
+		if line[0] != '#' && line[0] != '\n' {
+			count++
+		}
+	}
+	return count
+}
+
+// compiler is the state of one Load.
+type compiler struct {
+	scanner
+	set      *Set
+	findings []conffile.Finding
+	labels   map[string]int32
+	block    []Term // storage that rules take their terms from
+
+	file    *File
+	dialect Dialect // Auto until the file shows itself to be classic
+	isOld   bool    // it has
+
+	rule    Rule
+	written []written
+	terms   []Term
+}
+
+func (c *compiler) report(severity conffile.Severity, p problem) {
+	if severity == conffile.Note && !c.set.options.Notes {
+		return
+	}
+	line, col := c.position(p.at)
+	c.findings = append(c.findings, conffile.Finding{
+		File: c.file.Path, Line: line, Col: col, Severity: severity, Cause: p.cause, Remedy: p.remedy,
+	})
+}
+
+func (c *compiler) warn(at int, cause, remedy string) {
+	c.report(conffile.Warning, problem{at, cause, remedy})
+}
+
+func (c *compiler) compileFile(file *File, content string) {
+	c.set.Files = append(c.set.Files, file)
+	c.file, c.dialect, c.isOld = file, c.set.options.Dialect, false
+	if file.Builtin != "" {
+		c.dialect = Modern
+	}
+	firstRule, firstFinding := len(c.set.Rules), len(c.findings)
+	c.compileLines(content)
+	if c.dialect == Auto && c.isOld {
+		c.set.Rules, c.findings, c.dialect = c.set.Rules[:firstRule], c.findings[:firstFinding], Classic
+		c.compileLines(content)
+	}
+	c.resolveJumps(firstRule)
+}
+
+func (c *compiler) compileLines(content string) {
+	c.file.Classic = c.dialect == Classic
+	c.rest, c.number = content, 0
+	for c.nextLine() {
+		if p := c.compileRule(); p != nil {
+			c.report(conffile.Error, *p)
+		}
+	}
+}
+
+func (c *compiler) compileRule() *problem {
+	c.written, c.terms = c.written[:0], c.terms[:0]
+	for {
+		c.written = append(c.written, written{})
+		more, p := c.nextTerm(&c.written[len(c.written)-1])
+		if p != nil {
+			return p
+		} else if !more {
+			c.written = c.written[:len(c.written)-1]
+			break
+		}
+	}
+	c.rule = Rule{File: c.file, Line: uint32(c.pieces[0].line), subsystems: math.MaxUint64, actions: math.MaxUint8}
+	for i := range c.written {
+		if c.set.options.Notes {
+			c.noteLayout(i)
+		}
+		if p := c.compileTerm(i); p != nil {
+			return p
+		}
+	}
+	if len(c.written) > 0 {
+		c.finishRule()
+	}
+	return nil
+}
+
+func (c *compiler) noteLayout(i int) {
+	w := &c.written[i]
+	switch commas := strings.Count(w.gap, ","); {
+	case i == 0 && commas > 0:
+		c.report(conffile.Note, problem{0, "a comma before the first key", "remove it"})
+	case i > 0 && commas == 0:
+		c.report(conffile.Note, problem{w.at, "no comma before " + w.keyword, "add one"})
+	case commas > 1:
+		c.report(conffile.Note, problem{w.at, "more than one comma before " + w.keyword, "keep one"})
+	case i > 0 && w.gap[0] != ',':
+		c.report(conffile.Note, problem{w.at - len(w.gap), "a space before the comma", "remove it"})
+	case w.gap == "," && !slices.ContainsFunc(c.pieces, func(p piece) bool { return p.start == w.at }):
+		c.report(conffile.Note, problem{w.at, "no space after the comma", "add one"})
+	}
+}
+
+// finishRule orders the terms, derives the filters and stores the rule.
+func (c *compiler) finishRule() {
+	const blockSize = 168 // 8 KiB
+	if cap(c.block)-len(c.block) < len(c.terms) {
+		c.block = make([]Term, 0, max(blockSize, len(c.terms)))
+	}
+	start, rule := len(c.block), &c.rule
+	var present uint64
+	for i := range c.terms {
+		present |= 1 << c.terms[i].Key
+	}
+	for key := Key(0); present>>key != 0; key++ {
+		if present>>key&1 == 0 {
+			continue
+		}
+		for i := range c.terms {
+			if c.terms[i].Key == key {
+				c.block = append(c.block, c.terms[i])
+				rule.summarise(&c.terms[i])
+			}
+		}
+	}
+	rule.Terms = c.block[start:len(c.block):len(c.block)]
+	if rule.Goto != "" {
+		rule.flags |= alwaysActs
+	}
+	if rule.flags == 0 && rule.Label == "" {
+		c.warn(0, "the rule only compares, so it has no effect", "add an assignment, or use = where one was meant")
+	}
+	if c.dialect == Classic {
+		rule.flags |= isClassic
+	}
+	c.set.Rules = append(c.set.Rules, *rule)
+}
+
+func (r *Rule) summarise(t *Term) {
+	switch {
+	case t.Key == Action:
+		for i, action := range Actions() {
+			if t.Matches(action) != (t.Op == Equal) {
+				r.actions &^= 1 << i
+			}
+		}
+	case t.Key == Subsystem && t.Op == Equal && t.flags&(isGlob|foldsCase) == 0:
+		var named uint64
+		for name := range strings.SplitSeq(t.Value, "|") {
+			named |= subsystemBit(name)
+		}
+		r.subsystems &= named
+	case t.Key == Symlink:
+		r.flags |= setsLinks
+	case t.Key == Name:
+		r.flags |= setsName
+	case t.Key.Assigns() || t.Key == WaitFor || Program <= t.Key && t.Key <= ImportParent:
+		r.flags |= alwaysActs
+	}
+}
+
+// resolveJumps points each GOTO of a file at the next LABEL of its name.
+func (c *compiler) resolveJumps(first int) {
+	clear(c.labels)
+	for i := len(c.set.Rules) - 1; i >= first; i-- {
+		rule := &c.set.Rules[i]
+		if rule.Goto != "" {
+			if rule.Jump = c.labels[rule.Goto]; rule.Jump == 0 {
+				c.findings = append(c.findings, conffile.Finding{
+					File: c.file.Path, Line: int(rule.Line), Col: 1, Severity: conffile.Warning,
+					Cause:  "GOTO=" + Quote(rule.Goto) + " is ignored: no such LABEL follows in this file",
+					Remedy: "add LABEL=" + Quote(rule.Goto) + " further down",
+				})
+			}
+		}
+		if rule.Label != "" {
+			c.labels[rule.Label] = int32(i)
+		}
+	}
+}

@@ -1,0 +1,225 @@
+package rules
+
+import (
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
+
+// scanner cuts a file into logical lines, and those into terms. It knows nothing of what keys mean.
+type scanner struct {
+	rest   string // the file after the current logical line
+	number int    // of the last physical line read
+
+	line   string // the current logical line
+	at     int    // how much of it is read
+	pieces []piece
+}
+
+// piece is the part of a logical line that came from one physical line.
+type piece struct{ start, line, indent int }
+
+// written is a term as it stands in the file.
+type written struct {
+	keyword, attr, value string
+	hasAttr, fold        bool
+	op                   Op
+	at, opAt, valueAt    int
+	gap                  string // what separates it from the term before
+}
+
+// problem is a finding at an offset of the logical line.
+type problem struct {
+	at            int
+	cause, remedy string
+}
+
+// nextLine moves to the next logical line. A comment inside a continued line is passed over.
+func (s *scanner) nextLine() bool {
+	s.line, s.at, s.pieces = "", 0, s.pieces[:0]
+	var joined []byte
+	for s.rest != "" {
+		var physical string
+		physical, s.rest, _ = strings.Cut(s.rest, "\n")
+		s.number++
+		body := text.TrimLeft(physical)
+		if body == "" && len(s.pieces) == 0 || strings.HasPrefix(body, "#") {
+			continue
+		}
+		s.pieces = append(s.pieces, piece{len(joined), s.number, len(physical) - len(body)})
+		body, continues := strings.CutSuffix(text.TrimRight(body), "\\")
+		if !continues && len(s.pieces) == 1 {
+			s.line = body
+			return true
+		}
+		if joined = append(joined, body...); !continues {
+			break
+		}
+	}
+	s.line = string(joined)
+	return len(s.pieces) > 0
+}
+
+// position turns an offset of the logical line into a line and column of the file.
+func (s *scanner) position(at int) (line, col int) {
+	low, high := 0, len(s.pieces)
+	for high-low > 1 {
+		if middle := (low + high) / 2; s.pieces[middle].start <= at {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	p := s.pieces[low]
+	return p.line, at - p.start + p.indent + 1
+}
+
+func (s *scanner) skipSpace() {
+	for s.at < len(s.line) && text.IsSpace(s.line[s.at]) {
+		s.at++
+	}
+}
+
+// nextTerm reads a term into w. At the end of the line it returns false and no problem.
+func (s *scanner) nextTerm(w *written) (bool, *problem) {
+	start := s.at
+	for s.at < len(s.line) && (s.line[s.at] == ',' || text.IsSpace(s.line[s.at])) {
+		s.at++
+	}
+	if s.at == len(s.line) {
+		return false, nil
+	}
+	if len(s.line) > conffile.MaxLineSize {
+		return false, &problem{0, "the rule is longer than the limit of 1 MiB", ""}
+	}
+	*w = written{at: s.at, gap: s.line[start:s.at]}
+	for s.at < len(s.line) && (text.IsAlnum(s.line[s.at]) || s.line[s.at] == '_') {
+		s.at++
+	}
+	if w.keyword = s.line[w.at:s.at]; w.keyword == "" {
+		return false, s.unexpected("a key", "")
+	}
+	if strings.HasPrefix(s.line[s.at:], "{") {
+		if w.attr, _, w.hasAttr = strings.Cut(s.line[s.at+1:], "}"); !w.hasAttr {
+			return false, &problem{s.at, "the { after " + w.keyword + " is never closed", "add }"}
+		}
+		s.at += len(w.attr) + 2
+	}
+	s.skipSpace()
+	if w.opAt = s.at; !s.operator(w) {
+		return false, s.unexpected("an operator after "+w.keyword, "use one of == != = += -= :=")
+	}
+	s.skipSpace()
+	w.valueAt = s.at
+	return true, s.value(w)
+}
+
+func (s *scanner) operator(w *written) bool {
+	for op, spelling := range &opSpellings {
+		if strings.HasPrefix(s.line[s.at:], spelling) {
+			w.op = Op(op)
+			s.at += len(spelling)
+			return true
+		}
+	}
+	return false
+}
+
+func (s *scanner) value(w *written) *problem {
+	escapes := false
+	for ; s.at < len(s.line); s.at++ {
+		if c := s.line[s.at]; c == 'e' && !escapes {
+			escapes = true
+		} else if c == 'i' && !w.fold {
+			w.fold = true
+		} else {
+			break
+		}
+	}
+	if !strings.HasPrefix(s.line[s.at:], `"`) {
+		s.at = w.valueAt
+		return s.unexpected("a value in double quotes", `write `+w.keyword+w.op.String()+`"..."`)
+	}
+	start, hasBackslash := s.at+1, false
+	for s.at = start; s.at < len(s.line) && s.line[s.at] != '"'; s.at++ {
+		if s.line[s.at] == '\\' && (escapes || strings.HasPrefix(s.line[s.at+1:], `"`)) {
+			hasBackslash = true
+			s.at++
+		}
+	}
+	if s.at >= len(s.line) {
+		if curly := strings.IndexAny(s.line[start:], typographicQuotes); curly >= 0 {
+			s.at = start + curly
+			return s.unexpected("", "")
+		}
+		return &problem{w.valueAt, "the value has no closing quote", `add "`}
+	}
+	w.value = s.line[start:s.at]
+	s.at++
+	if ok := true; hasBackslash && escapes {
+		if w.value, ok = unescape(w.value); !ok {
+			return &problem{w.valueAt, `the e"..." value has an escape that is unknown or stands for NUL`, `write a backslash as \\`}
+		}
+	} else if hasBackslash {
+		w.value = strings.ReplaceAll(w.value, `\"`, `"`)
+	}
+	return nil
+}
+
+const typographicQuotes = "“”„‟‘’«»″＂"
+
+// unexpected describes the character at which reading stopped. It knows those that come with pasted text.
+func (s *scanner) unexpected(wanted, remedy string) *problem {
+	r, width := utf8.DecodeRuneInString(s.line[s.at:])
+	found := s.line[s.at : s.at+width]
+	switch {
+	case width == 0:
+		return &problem{s.at, "the rule ends where " + wanted + " should be", remedy}
+	case r == '#':
+		return &problem{s.at, "a comment cannot follow a rule", "move the comment to a line of its own"}
+	case r == utf8.RuneError:
+		return &problem{s.at, "byte 0x" + strconv.FormatUint(uint64(found[0]), 16) + " is not UTF-8, and stands where " + wanted + " should be",
+			"it may be a typographic quote or no-break space in an old encoding: type it again"}
+	case strings.ContainsRune(typographicQuotes, r):
+		return &problem{s.at, "typographic quote " + found + " in place of a plain one", `type it again as "`}
+	case r == 0xa0 || r == 0x202f || r == 0x3000 || r == 0xfeff || 0x2000 <= r && r <= 0x200b:
+		return &problem{s.at, "no-break or invisible space " + strconv.QuoteRuneToASCII(r), "type it again as a plain space"}
+	}
+	return &problem{s.at, "found " + strconv.Quote(found) + " where " + wanted + " should be", remedy}
+}
+
+// unescape reads C's escapes.
+func unescape(s string) (string, bool) {
+	var out []byte
+	for {
+		before, after, found := strings.Cut(s, `\`)
+		if out = append(out, before...); !found {
+			return string(out), true
+		}
+		if i := strings.Index(`s'"`, after[:1]); i >= 0 {
+			out, s = append(out, ` '"`[i]), after[1:]
+			continue
+		}
+		r, multibyte, rest, err := strconv.UnquoteChar(s[len(before):], 0)
+		if err != nil || r == 0 {
+			return "", false
+		}
+		if s = rest; multibyte {
+			out = utf8.AppendRune(out, r)
+		} else {
+			out = append(out, byte(r))
+		}
+	}
+}
+
+// Quote returns value as the rules language writes it.
+func Quote(value string) string {
+	if strings.HasSuffix(value, `\`) || strings.Contains(value, `\"`) || !utf8.ValidString(value) ||
+		strings.ContainsFunc(value, func(r rune) bool { return r < ' ' || r == 0x7f }) {
+		return "e" + strconv.Quote(value)
+	}
+	return `"` + strings.ReplaceAll(value, `"`, `\"`) + `"`
+}

@@ -16,6 +16,8 @@ const (
 	offsetAt   = 16
 	lengthAt   = 20
 	headerSize = 40
+	// versionEntry tells libudev that CURRENT_TAGS can be relied on. It is no property of the device.
+	versionEntry = "UDEV_DATABASE_VERSION=1\x00"
 )
 
 // AppendMessage appends the broadcast that announces d.
@@ -33,7 +35,7 @@ func AppendMessage(out []byte, d *device.Device) []byte {
 	out = binary.BigEndian.AppendUint32(out, murmur2(d.Subsystem()))
 	out = binary.BigEndian.AppendUint32(out, murmur2(d.DevType()))
 	out = binary.BigEndian.AppendUint64(out, tags)
-	out = d.AppendProperties(out)
+	out = d.AppendProperties(append(out, versionEntry...))
 	binary.NativeEndian.PutUint32(out[start+lengthAt:], uint32(len(out)-start-headerSize))
 	return out
 }
@@ -76,7 +78,7 @@ func udevEntries(message []byte) []byte {
 	if start < headerSize || end > uint64(len(message)) {
 		return nil
 	}
-	return message[start:end]
+	return bytes.TrimPrefix(message[start:end], []byte(versionEntry))
 }
 
 // Value returns the first value of key in an event, or "".

@@ -1,0 +1,108 @@
+package udevadm
+
+import (
+	"errors"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/getopt"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/snapshot"
+)
+
+// openDevices opens the machine's devices, or those in the file that --snapshot names.
+func openDevices(p *cli.Process, line getopt.Line) (tree *device.Tree, done func(), err error) {
+	r, cleanup := p.Roots, func() {}
+	if file, given := line.Lookup("snapshot"); given {
+		if r, cleanup, err = snapshot.Load(file, r); err != nil {
+			return nil, nil, err
+		}
+	}
+	if tree, err = device.Open(r); err != nil {
+		cleanup()
+		return nil, nil, err
+	}
+	return tree, func() { tree.Close(); cleanup() }, nil
+}
+
+// lookUpDevice returns the device that a person means by name: what Tree.Find takes, or the name of a device unit.
+// The error names the nearest device there is.
+func lookUpDevice(tree *device.Tree, name string) (*device.Device, error) {
+	if d := deviceNamed(tree, name); d != nil {
+		return d, nil
+	}
+	message := "no device \"" + name + "\""
+	if near := nearestDevice(tree, name); near != "" {
+		return nil, errors.New(message + "; did you mean \"" + near + "\"?")
+	}
+	return nil, errors.New(message + "; give a node in " + tree.Roots.Dev + ", a path in " + tree.Roots.Sys + ", an interface, or an ID such as b8:0")
+}
+
+func deviceNamed(tree *device.Tree, name string) *device.Device {
+	if d, err := tree.Find(name); err == nil {
+		return d
+	}
+	if unit, ok := strings.CutSuffix(name, ".device"); ok && !strings.Contains(unit, "/") {
+		return deviceNamed(tree, tree.Roots.Top+"/"+unescapeHex(strings.ReplaceAll(unit, "-", "/")))
+	}
+	return nil
+}
+
+// unescapeHex undoes each \xNN.
+func unescapeHex(s string) string {
+	out := make([]byte, 0, len(s))
+	for i := 0; i < len(s); i++ {
+		c := s[i]
+		if strings.HasPrefix(s[i:], `\x`) && i+4 <= len(s) {
+			if n, err := strconv.ParseUint(s[i+2:i+4], 16, 8); err == nil {
+				c, i = byte(n), i+3
+			}
+		}
+		out = append(out, c)
+	}
+	return string(out)
+}
+
+// nearestDevice returns the device beside name that is spelt most like it, or "".
+func nearestDevice(tree *device.Tree, name string) string {
+	prefix, base := path.Split(name)
+	dirs := []string{prefix, tree.Roots.Sys + prefix}
+	if !path.IsAbs(name) {
+		dirs = []string{tree.Roots.Dev + "/" + prefix, tree.Roots.Sys + "/class/net/" + prefix}
+	}
+	var choices []string
+	for _, dir := range dirs {
+		entries, _ := rawfs.CWD.List(dir)
+		for _, entry := range entries {
+			if text.Nearest(base, []string{entry.Name}) != "" && deviceNamed(tree, prefix+entry.Name) != nil {
+				choices = append(choices, entry.Name)
+			}
+		}
+	}
+	slices.Sort(choices)
+	if near := text.Nearest(base, choices); near != "" {
+		return prefix + near
+	}
+	return ""
+}
+
+// below returns name as a path in dir, which it may already be. So --name and --path take both forms.
+func below(dir, name string) string {
+	if strings.HasPrefix(name, dir+"/") {
+		return name
+	}
+	return dir + "/" + strings.TrimLeft(name, "/")
+}
+
+// nodeOrPath returns the name of a device that is most use to a script.
+func nodeOrPath(d *device.Device) string {
+	if node := d.DevNode(); node != "" {
+		return node
+	}
+	return d.SysPath()
+}

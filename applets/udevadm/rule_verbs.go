@@ -1,0 +1,4 @@
+package udevadm
+
+// ruleVerbs returns the verbs that load rules.
+func ruleVerbs() []verb { return nil }

@@ -55,13 +55,13 @@ udevadm info --claimants=disk/by-label/root`,
 
 // info is how the verb prints a device.
 type info struct {
-	p                *cli.Process
-	query, json      string
-	only             []string // the properties to show; nil for all
-	prefix           string
-	export, bare     bool
-	absolute         bool
-	kernelKeysBefore bool // SUBSYSTEM follows the uevent file's properties
+	p             *cli.Process
+	query, json   string
+	only          []string // the properties to show; nil for all
+	prefix        string
+	export, bare  bool
+	absolute      bool
+	lateSubsystem bool // SUBSYSTEM follows the uevent file's properties
 }
 
 func newInfo(p *cli.Process, line getopt.Line) (*info, error) {
@@ -120,8 +120,8 @@ func runInfo(p *cli.Process, line getopt.Line) error {
 		return nil
 	case len(names) == 0:
 		return errors.New("a device is needed, or --export-db for all of them")
-	case len(names) > 1 && mode == "attribute-walk":
-		return errors.New("--attribute-walk takes one device")
+	case len(names) > 1 && mode != "query":
+		return errors.New("--" + mode + " takes one device")
 	}
 	var failure error
 	for _, name := range names {
@@ -170,7 +170,7 @@ func (in *info) show(tree *device.Tree, name, mode string, line getopt.Line) err
 	case "tree":
 		in.printTree(tree, append(d.Family(), withAncestors(tree, []string{d.DevPath()})...))
 	default:
-		in.kernelKeysBefore = in.query != "all" || isWithin(name, tree.Roots.Dev)
+		in.lateSubsystem = in.query != "all" || isWithin(name, tree.Roots.Dev) || strings.HasPrefix(name, "dev-")
 		return in.printQuery(d)
 	}
 	return nil
@@ -203,16 +203,29 @@ func (in *info) printQuery(d *device.Device) error {
 	return nil
 }
 
-// properties returns each "KEY=VALUE". systemd lists them as it happens to learn them,
-// so where SUBSYSTEM stands depends on the query.
+// properties returns each "KEY=VALUE". systemd lists them as it happens to learn them: the node's numbers
+// follow the rest of the uevent file, and where SUBSYSTEM stands depends on the query.
 func (in *info) properties(d *device.Device) []string {
 	entries := d.Environ()
-	if last := d.Kernel().Len() - 1; in.kernelKeysBefore && d.Subsystem() != "" && last < len(entries) {
-		subsystem := entries[1]
-		copy(entries[1:], entries[2:last+1])
-		entries[last] = subsystem
+	kernel := entries[:min(d.Kernel().Len(), len(entries))]
+	moveToEnd(kernel, "MAJOR=", "MINOR=")
+	if in.lateSubsystem {
+		moveToEnd(kernel, "SUBSYSTEM=")
 	}
 	return entries
+}
+
+// moveToEnd moves the first entry with each prefix, in turn, behind the others.
+func moveToEnd(entries []string, prefixes ...string) {
+	for _, prefix := range prefixes {
+		for i, entry := range entries {
+			if strings.HasPrefix(entry, prefix) {
+				copy(entries[i:], entries[i+1:])
+				entries[len(entries)-1] = entry
+				break
+			}
+		}
+	}
 }
 
 func (in *info) shows(key string) bool { return in.only == nil || slices.Contains(in.only, key) }

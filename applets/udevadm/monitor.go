@@ -135,20 +135,13 @@ func (m *monitor) format(label, event string) string {
 	if !m.properties {
 		return out
 	}
-	// systemd's order: the node's numbers after the plain properties, then the lists.
-	var plain, numbers, lists []string
-	for entry := range strings.SplitSeq(strings.TrimSuffix(event, "\x00"), "\x00") {
-		entry, _, _ = strings.Cut(entry, "\n")
-		switch key, value, _ := strings.Cut(entry, "="); key {
-		case "MAJOR", "MINOR":
-			numbers = append(numbers, entry)
-		case "DEVLINKS", "TAGS", "CURRENT_TAGS":
-			lists = append(lists, entry)
-		case "DEVNAME":
-			plain = append(plain, "DEVNAME="+below(m.p.Roots.Dev, value))
-		default:
-			plain = append(plain, entry)
+	entries := strings.Split(strings.TrimSuffix(event, "\x00"), "\x00")
+	for i, entry := range entries {
+		entries[i], _, _ = strings.Cut(entry, "\n")
+		if name, ok := strings.CutPrefix(entries[i], "DEVNAME="); ok {
+			entries[i] = "DEVNAME=" + below(m.p.Roots.Dev, name)
 		}
 	}
-	return out + strings.Join(append(append(plain, numbers...), lists...), "\n") + "\n\n"
+	moveToEnd(entries, "MAJOR=", "MINOR=", "DEVLINKS=", "TAGS=", "CURRENT_TAGS=") // systemd's order.
+	return out + strings.Join(entries, "\n") + "\n\n"
 }

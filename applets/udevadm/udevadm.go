@@ -40,6 +40,7 @@ func verbs() []verb {
 		{"monitor", "Print events as they happen", monitorCommand, runMonitor},
 		{"wait", "Wait for a device, by path or by property", waitCommand, runWait},
 		{"lock", "Run a command while disks are locked", lockCommand, runLock},
+		{"hwdb", "Compile or query the hardware database", hwdbCommand, runHwdb},
 		{"snapshot", "Save devices to a file, to try rules elsewhere", snapshotCommand, runSnapshot},
 	}, ruleVerbs()...)
 }

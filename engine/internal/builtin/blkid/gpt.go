@@ -1,0 +1,73 @@
+package blkid
+
+import (
+	"errors"
+	"hash/crc32"
+)
+
+const (
+	gptEntrySize = 128
+	// maxGPTEntries is 128 times the usual number. Such a table takes 2 MiB.
+	maxGPTEntries = 16384
+)
+
+var errHugeGPT = errors.New("its GPT has more than 16384 entries")
+
+// readGPT reads the table behind a protective MBR, from the backup if the first copy is damaged.
+func readGPT(v *volume, _ block, visit visitor) table {
+	sector := v.sector()
+	if v.size < 2*sector {
+		return table{scheme: "PMBR"}
+	}
+	header, entries := readGPTCopy(v, 1)
+	if header == nil {
+		header, entries = readGPTCopy(v, v.size/sector-1)
+	}
+	if header == nil {
+		return table{scheme: "PMBR"}
+	}
+	t := table{scheme: "gpt"}
+	if !header.isZero(56, 16) {
+		t.uuid = header.guid(56)
+	}
+	if visit == nil {
+		return t
+	}
+	firstUsable, lastUsable, scale := header.le64(40), header.le64(48), sector/512
+	for number := uint64(1); len(entries) > 0; number, entries = number+1, entries[gptEntrySize:] {
+		e := entries[:gptEntrySize]
+		if e.le64(0)|e.le64(8) == 0 {
+			continue
+		}
+		if first, last := e.le64(32), e.le64(40); first >= firstUsable && last <= lastUsable {
+			visit(partition{scheme: "gpt", number: number, start: first * scale, size: (last - first + 1) * scale, flags: e.le64(48), gptEntry: e})
+		}
+	}
+	return t
+}
+
+// readGPTCopy returns the header in a sector and its entries, if both are sound.
+func readGPTCopy(v *volume, lba uint64) (header, entries block) {
+	const minHeader, checksumAt = 92, 16
+	sector := v.sector()
+	header = v.at(lba*sector, sector)
+	if !header.has(0, "EFI PART") || header.le32(12) < minHeader || header.le32(12) > sector {
+		return nil, nil
+	}
+	if uint64(checksumWithout(0, header[:header.le32(12)], checksumAt)) != header.le32(checksumAt) || header.le64(24) != lba {
+		return nil, nil
+	}
+	sectors, first, last, count := v.size/sector, header.le64(40), header.le64(48), header.le32(80)
+	if last < first || last >= sectors || first < lba && lba < last || header.le32(84) != gptEntrySize || header.le64(72) >= sectors {
+		return nil, nil
+	}
+	if count > maxGPTEntries {
+		v.err = errHugeGPT
+		return nil, nil
+	}
+	entries = v.at(header.le64(72)*sector, count*gptEntrySize)
+	if entries == nil || uint64(crc32.ChecksumIEEE(entries)) != header.le32(88) {
+		return nil, nil
+	}
+	return header, entries
+}

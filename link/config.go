@@ -80,7 +80,7 @@ func Load(h Host) (*Config, []conffile.Finding) {
 	c.machineID, _ = host.MachineID(&h.Roots)
 	dirs = existing(dirs, "")
 	sources, findings := conffile.List(dirs, ".link",
-		conffile.File{Name: defaultName, Path: "built-in/" + defaultName, Builtin: defaultText})
+		conffile.File{Name: defaultName, Path: "<built-in>/" + defaultName, Builtin: defaultText})
 	c.stamp.AddFiles(sources)
 	for _, source := range sources {
 		// A drop-in directory that appears later changes the directory above it.

@@ -98,7 +98,7 @@ func (p *parser) read(source conffile.File) {
 			continue
 		}
 		if len(joined) == 0 {
-			p.at.line = number
+			p.at.line, p.at.col = number, 1
 		}
 		if len(joined)+len(line) > conffile.MaxLineSize {
 			p.drop("the line is longer than the limit of 1 MiB", "")

@@ -1,7 +1,7 @@
 // Package unpack decodes gzip, xz and Zstandard files that fit in memory.
 //
-// The output doubles as the decoders' window, and their tables are built for each call. That keeps them to a
-// twentieth of the size of the streaming libraries, with nothing to do at start-up. The build tag "small" leaves them out.
+// The output doubles as the window, and tables are built for each call. That makes the decoders far smaller than
+// the streaming libraries, with nothing to do at start-up. The build tag "small" leaves them out.
 package unpack
 
 import "errors"

@@ -16,7 +16,7 @@ const isolatedVariable = "UDEVBOX_ISOLATED"
 
 // Isolate runs body in a new process of the same test, as root of private mount, network and PID namespaces.
 // There /sys is read-only and shows only that namespace's interfaces, /proc/sys is read-only, /run is empty,
-// and /dev holds only null, zero, full, random and urandom. What body starts ends with it.
+// and /dev holds only fd, null, zero, full, random and urandom. What body starts ends with it.
 //
 // The test's code before and after the call runs in both processes, so it must be safe on the host.
 // There is no network inside: call Package and Tool before.
@@ -84,6 +84,9 @@ func hideHost() error {
 			err = unix.Statfs("/run/"+node, &flags)
 		}
 		mount("", "/run/"+node, "", unix.MS_BIND|unix.MS_REMOUNT|unix.MS_RDONLY|uintptr(flags.Flags)&(unix.MS_NOSUID|unix.MS_NOEXEC))
+	}
+	if err == nil {
+		err = os.Symlink("/proc/self/fd", "/run/fd")
 	}
 	mount("/run", "/dev", "", unix.MS_MOVE)
 	mount("run", "/run", "tmpfs", 0)

@@ -23,6 +23,12 @@ func Unavailable(t testing.TB, format string, args ...any) {
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("missing: "+format, args...)
 	}
+	// build.sh shows this list, since go test says nothing of a skip.
+	if list, err := os.OpenFile(os.Getenv("UDEVBOX_MISSING"), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		headline, _, _ := strings.Cut(fmt.Sprintf(format, args...), "\n")
+		_, _ = list.WriteString(headline + "\n")
+		_ = list.Close()
+	}
 	t.Skipf("missing: "+format, args...)
 }
 

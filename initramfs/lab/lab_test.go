@@ -13,7 +13,7 @@ import (
 
 func TestIsolateHidesTheHost(t *testing.T) {
 	lab.Isolate(t, func() {
-		for dir, want := range map[string]int{"/run": 0, "/dev": 5} {
+		for dir, want := range map[string]int{"/run": 0, "/dev": 6} {
 			if entries, err := os.ReadDir(dir); err != nil || len(entries) != want {
 				t.Errorf("%s holds %v (%v), want %d entries", dir, entries, err, want)
 			}

@@ -137,10 +137,16 @@ func (r Root) Modules(names ...string) {
 	Run(r.t, Tool(r.t, "depmod", "kmod"), "-b", r.Dir, kernel.Release)
 }
 
+// Busybox returns the path of a static busybox.
+func Busybox(t testing.TB) string {
+	t.Helper()
+	return findProgram(Package(t, "busybox-static"), "busybox")
+}
+
 // Base adds busybox, the account files and a machine ID.
 func (r Root) Base() {
 	r.t.Helper()
-	r.Copy("/bin/busybox", findProgram(Package(r.t, "busybox-static"), "busybox"))
+	r.Copy("/bin/busybox", Busybox(r.t))
 	r.Link("../bin/busybox", "/sbin/modprobe")
 	var groups string
 	for id, name := range strings.Fields(Groups) {

@@ -180,7 +180,7 @@ run)
 boot)
 	build
 	# With CI=true, whatever cannot be fetched is an error that names it.
-	UDEVBOX_BINARY=$(realpath "$dist/udevbox") CI=true go test -C initramfs -run '^TestImageBootsItsRoot$' -show
+	UDEVBOX_BINARY=$(realpath "$dist/udevbox") CI=true go test -C initramfs -run '^TestBareBoot$' -show
 	;;
 test) run_tests "$@" ;;
 test-all)

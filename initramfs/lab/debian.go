@@ -1,6 +1,8 @@
 package lab
 
 import (
+	"fmt"
+	"hash/crc32"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -20,16 +22,39 @@ func Package(t testing.TB, name string) string {
 func Bundle(t testing.TB, names ...string) string {
 	t.Helper()
 	return Cached(t, "bundles/"+strings.Join(names, ","), func(draft string) {
-		all := slices.Clone(names)
-		plan := apt(t, "", "apt-get", append([]string{"install", "--simulate", "--no-install-recommends"}, names...)...)
-		for _, match := range regexp.MustCompile(`(?m)^Inst (\S+)`).FindAllStringSubmatch(plan, -1) {
-			// A newer C library would not match the host's dynamic loader.
-			if name := match[1]; name != "libc6" && !slices.Contains(all, name) {
-				all = append(all, name)
-			}
-		}
-		unpack(t, draft, all...)
+		// A newer C library would not match the host's dynamic loader.
+		lacking := slices.DeleteFunc(wouldInstall(t, names), func(name string) bool { return name == "libc6" })
+		unpack(t, draft, append(lacking, names...)...)
 	})
+}
+
+// System unpacks packages and all that they depend on as a root file system. No package's scripts have run.
+func System(t testing.TB, names ...string) string {
+	t.Helper()
+	return Cached(t, fmt.Sprintf("systems/%08x", crc32.ChecksumIEEE([]byte(strings.Join(names, ",")))), func(draft string) {
+		for _, dir := range []string{"bin", "sbin", "lib", "lib64"} {
+			check(t, os.MkdirAll(draft+"/usr/"+dir, 0o755))
+			check(t, os.Symlink("usr/"+dir, draft+"/"+dir))
+		}
+		unpack(t, draft, wouldInstall(t, append([]string{"-o", "Dir::State::status=/dev/null"}, names...))...)
+	})
+}
+
+// wouldInstall returns the packages that apt would install.
+func wouldInstall(t testing.TB, args []string) (names []string) {
+	t.Helper()
+	plan := apt(t, "", "apt-get", append([]string{"install", "--simulate", "--no-install-recommends"}, args...)...)
+	for _, match := range regexp.MustCompile(`(?m)^Inst (\S+)`).FindAllStringSubmatch(plan, -1) {
+		names = append(names, match[1])
+	}
+	return names
+}
+
+// Extract unpacks a .deb file over a tree, whose links to directories stay.
+func Extract(t testing.TB, archive, tree string) {
+	t.Helper()
+	Run(t, "bash", "-o", "pipefail", "-c",
+		`dpkg-deb --fsys-tarfile "$0" | tar -x --keep-directory-symlink --no-same-owner -C "$1"`, archive, tree)
 }
 
 // Tool returns the path of a program: the host's, or else that of the Debian package pkg.
@@ -104,7 +129,7 @@ func unpack(t testing.TB, tree string, names ...string) {
 	apt(t, downloads, "apt-get", append([]string{"download"}, names...)...)
 	archives, _ := filepath.Glob(downloads + "/*.deb")
 	for _, archive := range archives {
-		Run(t, "dpkg-deb", "-x", archive, tree)
+		Extract(t, archive, tree)
 		check(t, os.Remove(archive))
 	}
 }
@@ -117,16 +142,20 @@ func apt(t testing.TB, dir, program string, args ...string) string {
 		Unavailable(t, "%s, for %q: these tests need Debian", program, args)
 	}
 	state := filepath.Join(cacheDir(t), "apt")
+	var foreign []string
+	if strings.HasSuffix(args[len(args)-1], ":i386") {
+		state, foreign = state+"-i386", []string{"-o", "APT::Architectures=amd64,i386"}
+	}
 	defer lock(t, state)()
 	for _, partial := range []string{"lists/partial", "archives/partial"} {
 		check(t, os.MkdirAll(filepath.Join(state, partial), 0o755))
 	}
 	run := func(program string, args ...string) (string, error) {
-		cmd := exec.Command(program, append([]string{
+		cmd := exec.Command(program, slices.Concat([]string{
 			"-o", "Dir::State::Lists=" + state + "/lists", "-o", "Dir::Cache=" + state,
 			"-o", "Dir::Cache::pkgcache=pkgcache.bin", "-o", "Dir::Cache::srcpkgcache=srcpkgcache.bin",
 			"-o", "APT::Sandbox::User=root", "-o", "Debug::NoLocking=true", "-o", "Acquire::Retries=3",
-		}, args...)...)
+		}, foreign, args)...)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C")
 		return output(cmd)
 	}

@@ -44,6 +44,8 @@ type Guest struct {
 	// Initramfs is booted instead of a tree made from the first six fields. It must print to the second
 	// serial port, and end with the line "@@ end". Prelude helps with that.
 	Initramfs string
+	// Kernel is the image to boot with that Initramfs, if not DebianKernel's.
+	Kernel string
 }
 
 // Output is what a script printed, to either stream, by section. What came before the first is under "".
@@ -84,7 +86,8 @@ coldplug() {
 report() { { ("$@"); section end; sleep 600; } </dev/null 2>&1 | { stty raw -echo <&1; cat; } 1<>/dev/ttyS1; }
 `
 
-const initScript = `#!/bin/busybox sh
+// Init is the start of an /init for a tree that has busybox. It mounts the kernel's file systems and holds Prelude.
+const Init = `#!/bin/busybox sh
 /bin/busybox --install -s /bin
 export PATH=/sbin:/bin
 mount -t proc proc /proc; mount -t sysfs sysfs /sys; mount -t devtmpfs dev /dev; mount -t tmpfs run /run
@@ -149,7 +152,7 @@ func (g Guest) root(t testing.TB) Root {
 		root.Write(name, content)
 	}
 	root.Write("/script", g.Script)
-	root.Write("/init", initScript+"MODULES="+quote(strings.Join(g.Modules, " "))+"\nreport . /script\n")
+	root.Write("/init", Init+"MODULES="+quote(strings.Join(g.Modules, " "))+"\nreport . /script\n")
 	if g.Setup != nil {
 		g.Setup(root)
 	}
@@ -160,7 +163,7 @@ func (g Guest) command(t testing.TB, console string) (program string, args []str
 	t.Helper()
 	args = []string{
 		"-nodefaults", "-display", "none", "-no-reboot", "-m", strconv.Itoa(cmp.Or(g.MemoryMiB, 512)),
-		"-kernel", DebianKernel(t).Image, "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
+		"-kernel", cmp.Or(g.Kernel, DebianKernel(t).Image), "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
 		"-serial", "file:" + console, "-serial", "stdio",
 	}
 	if !slices.Contains(g.Hardware, "-machine") {

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-// A Kernel is Debian's kernel for amd64, unpacked.
+// A Kernel is one of Debian's kernels, unpacked.
 type Kernel struct {
 	Tree    string // holds lib/modules/RELEASE, with depmod's indexes
 	Release string
@@ -20,24 +20,35 @@ type Kernel struct {
 // Modules returns the directory of the kernel's modules.
 func (k Kernel) Modules() string { return filepath.Join(k.Tree, "lib/modules", k.Release) }
 
-// DebianKernel returns the kernel that guests boot.
+// DebianKernel returns the kernel that guests boot, which is for amd64.
 func DebianKernel(t testing.TB) Kernel {
 	t.Helper()
 	if runtime.GOARCH != "amd64" {
 		Unavailable(t, "an amd64 host, whose programs the guests borrow")
 	}
-	tree := Cached(t, "kernel", func(draft string) {
-		depends := apt(t, "", "apt-cache", "depends", "linux-image-amd64")
-		match := regexp.MustCompile(`Depends: (linux-image-(\S+))`).FindStringSubmatch(depends)
+	return kernel(t, "kernel", "linux-image-amd64", decompressKernel)
+}
+
+// DebianKernel386 returns a 32-bit kernel. Unlike the other, it fits in 64 MiB.
+func DebianKernel386(t testing.TB) Kernel {
+	t.Helper()
+	return kernel(t, "kernel-386", "linux-image-686:i386", func(t testing.TB, from, to string) { check(t, os.Rename(from, to)) })
+}
+
+func kernel(t testing.TB, name, metapackage string, makeImage func(t testing.TB, from, to string)) Kernel {
+	t.Helper()
+	tree := Cached(t, name, func(draft string) {
+		depends := apt(t, "", "apt-cache", "depends", metapackage)
+		match := regexp.MustCompile(`Depends: (linux-image-([^:\s]+)\S*)`).FindStringSubmatch(depends)
 		if match == nil {
-			Unavailable(t, "Debian's package linux-image-amd64")
+			Unavailable(t, "Debian's package %s", metapackage)
 		}
 		unpack(t, draft, match[1])
 		if !exists(draft + "/lib") {
 			check(t, os.Symlink("usr/lib", draft+"/lib"))
 		}
 		Run(t, Tool(t, "depmod", "kmod"), "-b", draft, match[2])
-		decompressKernel(t, draft+"/boot/vmlinuz-"+match[2], draft+"/image")
+		makeImage(t, draft+"/boot/vmlinuz-"+match[2], draft+"/image")
 	})
 	releases, err := os.ReadDir(tree + "/lib/modules")
 	check(t, err)

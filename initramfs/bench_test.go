@@ -1,0 +1,121 @@
+package initramfs_test
+
+import (
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+// measure defines "measure COMMAND...", which runs a command in a control group of its own and prints what
+// all its processes cost. The guest's clock advances 1 ns an instruction, so CPU time counts instructions,
+// the kernel's included, whatever the host is doing. Peak memory includes what the kernel holds for them.
+const measure = `
+mount -t cgroup2 cgroup /sys/fs/cgroup; group=/sys/fs/cgroup/manager
+echo +memory >/sys/fs/cgroup/cgroup.subtree_control; mkdir $group
+sum() { cat /dev/null $(sed "s,.*,/proc/&/$1," $group/cgroup.procs) | awk "/$2/"' { n += $2 } END { print n + 0 }'; }
+measure() {
+	(echo 0 >$group/cgroup.procs; "$@") || return
+	sleep 1
+	section figures
+	awk '/^usage_usec/ { print $2 / 1000, "Minstr" }' $group/cpu.stat
+	echo $(($(cat $group/memory.peak) / 1024)) peak-KiB
+	sleep 30
+	echo $(sum status RssAnon) idle-KiB
+	before=$(sum 'task/*/status' ctxt_switches); sleep 600
+	echo $(($(sum 'task/*/status' ctxt_switches) - before)) wakeups/10min
+}
+`
+
+func reportFigures(b *testing.B, guest lab.Guest) {
+	guest.CountInstructions, guest.Timeout, guest.Cmdline = true, 30*time.Minute, "net.naming-scheme=v252"
+	// The programs and their libraries are in memory already, and are not counted.
+	out := lab.Boot(b, guest)
+	if out["figures"] == "" {
+		b.Fatalf("no figures:\n%s\n%s", out[""], out["console"])
+	}
+	b.ReportMetric(0, "ns/op") // The host's time says nothing.
+	for _, line := range out.Lines("figures") {
+		number, unit, _ := strings.Cut(line, " ")
+		value, err := strconv.ParseFloat(number, 64)
+		must(b, err)
+		b.ReportMetric(value, unit)
+	}
+}
+
+// BenchmarkColdplug handles every device of the sample machine, whose drivers are loaded.
+func BenchmarkColdplug(b *testing.B) {
+	for _, c := range []struct {
+		name    string
+		manager lab.Manager
+		command string
+	}{
+		{"systemd", lab.Reference, "coldplug"},
+		{"udevbox-debian-rules", lab.DropIn, "coldplug"},
+		{"udevbox-default-rules", lab.Bare, "coldplug"},
+		{"udevbox-once", lab.Bare, "udevd --once"},
+		{"mdev", lab.None, "mdev -s"},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			guest := lab.Sample(b)
+			guest.Manager = c.manager
+			guest.Script = loadSample + measure + "sleep 3; measure " + c.command + " && echo $(find /dev -path '/dev/disk/*' -type l | wc -l) disk-links"
+			reportFigures(b, guest)
+		})
+	}
+}
+
+// BenchmarkStorm handles add events for many network interfaces, on Debian's rules. mdev has nothing to do for those.
+func BenchmarkStorm(b *testing.B) {
+	for _, c := range []struct {
+		name    string
+		manager lab.Manager
+		count   int
+	}{{"systemd", lab.Reference, 2000}, {"udevbox", lab.DropIn, 2000}, {"udevbox", lab.DropIn, 20000}} {
+		b.Run(fmt.Sprint(c.name, "-", c.count), func(b *testing.B) {
+			reportFigures(b, lab.Guest{
+				Manager: c.manager, Modules: []string{"dummy"}, MemoryMiB: 2048,
+				Script: measure + fmt.Sprint("modprobe dummy numdummies=", c.count) + `
+					storm() { udevd --daemon && udevadm trigger --action=add --subsystem-match=net && udevadm settle; }
+					measure storm && echo $(grep -rl ID_NET_DRIVER=dummy /run/udev/data | wc -l) interfaces`,
+			})
+		})
+	}
+}
+
+// BenchmarkFootprint counts what a manager adds to an image: programs, libraries and rules, without hwdb.bin.
+func BenchmarkFootprint(b *testing.B) {
+	for _, c := range []struct {
+		name    string
+		install func(*testing.B, lab.Root)
+	}{
+		{"systemd", func(_ *testing.B, r lab.Root) { r.Install(lab.Reference) }},
+		{"udevbox-debian-rules", func(_ *testing.B, r lab.Root) { r.Install(lab.DropIn) }},
+		{"udevbox", func(_ *testing.B, r lab.Root) { r.Install(lab.Bare) }},
+		{"udevbox-small", func(b *testing.B, r lab.Root) { r.Copy("/udevbox", lab.Build(b, ".", "GOFLAGS=-tags=small")) }},
+		{"all-of-busybox", func(b *testing.B, r lab.Root) { r.Copy("/busybox", lab.Busybox(b)) }},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			root := lab.NewRoot(b)
+			c.install(b, root)
+			var all []byte
+			var files float64
+			must(b, filepath.WalkDir(root.Dir, func(path string, entry fs.DirEntry, err error) error {
+				if err == nil && entry.Type().IsRegular() && entry.Name() != "hwdb.bin" {
+					all, files = append(all, read(b, path)...), files+1
+				}
+				return err
+			}))
+			packed := lab.Run(b, lab.Tool(b, "xz", "xz-utils"), "-9", "--stdout", tempFile(b, string(all)))
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(files, "files")
+			b.ReportMetric(float64(len(all)/1024), "KiB")
+			b.ReportMetric(float64(len(packed)/1024), "xz-KiB")
+		})
+	}
+}

@@ -9,7 +9,7 @@ var formats = [...]format{
 	{name: "hpt37x_raid_member", usage: usageRAID, read: readHighPoint37x},
 	{name: "bcache", usage: usageOther, minSize: 8 * kib, superblockAt: 4 * kib, magicAt: 24, magic: bcacheMagic, read: readBcache},
 	{name: "ceph_bluestore", usage: usageOther, magic: "bluestore block device"},
-	{name: "LVM2_member", usage: usageRAID, read: readLVM2},
+	{name: lvmMember, usage: usageRAID, read: readLVM2},
 	{name: "DM_snapshot_cow", usage: usageOther, magic: "SnAp"},
 	{name: "DM_verity_hash", usage: usageCrypto, magic: "verity\x00\x00", read: readVerity},
 	{name: "DM_integrity", usage: usageCrypto, magic: "integrt\x00", read: readIntegrity},

@@ -6,6 +6,7 @@ import (
 )
 
 const (
+	gptMagic     = "EFI PART"
 	gptEntrySize = 128
 	// maxGPTEntries is 128 times the usual number. Such a table takes 2 MiB.
 	maxGPTEntries = 16384
@@ -51,7 +52,7 @@ func readGPTCopy(v *volume, lba uint64) (header, entries block) {
 	const minHeader, checksumAt = 92, 16
 	sector := v.sector()
 	header = v.at(lba*sector, sector)
-	if !header.has(0, "EFI PART") || header.le32(12) < minHeader || header.le32(12) > sector {
+	if !header.has(0, gptMagic) || header.le32(12) < minHeader || header.le32(12) > sector {
 		return nil, nil
 	}
 	if uint64(checksumWithout(0, header[:header.le32(12)], checksumAt)) != header.le32(checksumAt) || header.le64(24) != lba {

@@ -43,8 +43,8 @@ func readMBR(v *volume, record block, visit visitor) table {
 			return table{}
 		}
 	}
-	// The boot sectors of these file systems end in the same signature.
-	if isFATBootSector(v, record) || record.has(3, exfatMagic) || record.has(3, ntfsMagic) && readNTFS(v, record, new(content)) {
+	// The boot sectors of these file systems end in the same signature. So does exFAT's, which libblkid takes for an empty table.
+	if isFATBootSector(v, record) || record.has(3, ntfsMagic) && readNTFS(v, record, new(content)) {
 		return table{}
 	}
 	t := table{scheme: "dos"}

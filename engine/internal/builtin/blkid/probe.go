@@ -53,11 +53,27 @@ func (f *findings) probe(v *volume, noRAID bool) error {
 			return err
 		}
 	}
-	// A table that shows through a mirror's member is the array's.
-	if f.content.usage != usageRAID && !v.character {
+	switch {
+	case f.content.name == lvmMember:
+		f.weighTableAgainstLVM(v)
+	case f.content.usage == usageRAID: // a table that shows through a mirror's member is the array's
+	case !v.character:
 		f.table = readTable(v, nil)
 	}
 	return v.err
+}
+
+// weighTableAgainstLVM decides which came last. LVM clears the first sectors of a volume, so a table there is newer.
+// An MBR without partitions is only a boot loader's.
+func (f *findings) weighTableAgainstLVM(v *volume) {
+	partitions := 0
+	f.table = readTable(v, func(partition) { partitions++ })
+	switch {
+	case f.table.scheme == "dos" && partitions == 0:
+		f.table = table{}
+	case f.table.scheme == "dos" || f.table.scheme == "gpt" && v.has(v.sector(), gptMagic):
+		f.content = content{}
+	}
 }
 
 // identify finds the one format that v holds. Two that cannot share a volume are an error:

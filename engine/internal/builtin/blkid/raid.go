@@ -12,6 +12,7 @@ const (
 	// mdReserved is the room that an 0.90 superblock takes at the end of a member.
 	mdReserved = 64 * kib
 	mdMember   = "linux_raid_member"
+	lvmMember  = "LVM2_member"
 )
 
 // identifyByEnd looks for the RAID formats that keep their metadata at the end of a member.

@@ -1,0 +1,166 @@
+package blkid
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"os"
+	"strings"
+	"testing"
+)
+
+// disk is an image that a test writes by hand.
+type disk struct {
+	*os.File
+	t testing.TB
+}
+
+func createDisk(t testing.TB, path string, size int64) disk {
+	t.Helper()
+	file, err := os.Create(path)
+	if err == nil {
+		err = file.Truncate(size)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = file.Close() })
+	return disk{file, t}
+}
+
+// put writes parts one after the other. A negative offset counts from the end.
+func (d disk) put(at int64, parts ...string) {
+	d.t.Helper()
+	info, err := d.Stat()
+	if err == nil {
+		if at < 0 {
+			at += info.Size()
+		}
+		_, err = d.WriteAt([]byte(strings.Join(parts, "")), at)
+	}
+	if err != nil {
+		d.t.Fatal(err)
+	}
+}
+
+func le(size int, n uint64) string  { return string(binary.LittleEndian.AppendUint64(nil, n)[:size]) }
+func be(size int, n uint64) string  { return string(binary.BigEndian.AppendUint64(nil, n)[8-size:]) }
+func zeros(n int) string            { return strings.Repeat("\x00", n) }
+func padded(s string, n int) string { return s + zeros(n-len(s)) }
+
+const someID = "0123456789abcdef"
+
+func (d disk) md090(sizeKiB uint64) {
+	d.put(-mdReserved, mdMagic, le(4, 0), le(4, 90), zeros(8), "uuid", zeros(8), le(4, sizeKiB), zeros(16), someID[:12])
+}
+
+func (d disk) md1(at int64) {
+	d.put(at, mdMagic, le(4, 1), zeros(8), someID, "host:array")
+	d.put(at+144, le(8, uint64(at/512)), zeros(16), "fedcba9876543210")
+}
+
+func (d disk) zfsLabel(at int64) {
+	pair := func(name string, kind uint64, value string) string {
+		body := be(4, uint64(len(name))) + padded(name, (len(name)+3)&^3) + be(4, kind) + be(4, 1) + value
+		return be(4, uint64(len(body)+8)) + be(4, 32) + body
+	}
+	d.put(at+zfsListAt, "\x01\x01\x00\x00", be(4, 0), be(4, 1), pair("version", 8, be(8, 5000)), pair("name", 9, be(4, 5)+padded("rpool", 8)),
+		pair("pool_guid", 8, be(8, 1<<63+5)), pair("guid", 8, be(8, 77)))
+	for slot := range int64(6) {
+		d.put(at+zfsRingAt+slot*4*kib, le(8, 0xbab10c), le(8, 5000))
+	}
+}
+
+func (d disk) lvm2() {
+	body := padded(le(4, 32)+"LVM2 001"+someID+someID, 492)
+	d.put(512, "LABELONE", le(8, 1), le(4, uint64(^crc32.Update(^uint32(0xf597a6cf), crc32.IEEETable, []byte(body)))), body)
+}
+
+func (d disk) appleMap() {
+	d.put(0, "ER", be(2, 512))
+	d.put(512, "PM", zeros(2), be(4, 2), be(4, 1), be(4, 63), padded("Apple", 32), "Apple_partition_map")
+	d.put(1024, "PM", zeros(2), be(4, 2), be(4, 64), be(4, 4096), padded("my disk", 32), "Apple_HFS")
+}
+
+func (d disk) luks2(at int64, magic string) {
+	d.put(at, magic, be(2, 2), be(8, 16384), be(8, 1), padded("my vault", 144), padded("11111111-2222-3333-4444-555555555555", 88), be(8, uint64(at)))
+}
+
+// withChecksum appends the word that makes the 16-bit words of s add up to zero.
+func withChecksum(s string) string { return s + le(2, -sum(block(s), 2)) }
+
+// crafted returns the formats whose tools need a kernel driver, another system or a controller.
+func crafted() []sample {
+	one := func(name, want string, craft func(disk)) sample {
+		return sample{name: name, want: want, sizeMiB: 64, craft: craft}
+	}
+	return []sample{
+		one("md 0.90 big-endian", "VERSION=0.90.1", func(d disk) {
+			d.put(-mdReserved, mdMagicSwapped, be(4, 0), be(4, 90), be(4, 1), zeros(4), "uuid", zeros(8), be(4, 1000), zeros(16), someID[:12])
+		}),
+		one("md 0.90 at an odd size", "VERSION=0.90.0", func(d disk) { d.md090(1000); d.put(64*mib+40*kib+511, "\x00") }),
+		one("md 1.1", "VERSION=1.1", func(d disk) { d.md1(0) }),
+		one("md 1.2 and a controller's mark", "VERSION=1.2", func(d disk) { d.md1(4 * kib); d.put(-512, "$XIDE$") }),
+		one("ddf", "TYPE=ddf_raid_member", func(d disk) { d.put(-512, "\xde\x11\xde\x11", zeros(4), "Vendor  0123456789abcdef", "01.02.00") }),
+		one("isw", "VERSION=1.1.00", func(d disk) { d.put(-1024, "Intel Raid ISM Cfg Sig. 1.1.00") }),
+		one("lsi", "TYPE=lsi_mega_raid_member", func(d disk) { d.put(-512, "$XIDE$") }),
+		one("via", "TYPE=via_raid_member", func(d disk) { d.put(-512, padded("\x55\xaa\x02", 50), "\x01") }),
+		one("silicon", "TYPE=silicon_medley_raid_member", func(d disk) {
+			d.put(-512, withChecksum(padded(padded(zeros(0x60)+le(4, 0x2f000000), 0x108)+le(2, 1)+le(2, 2), 0x13e)))
+		}),
+		one("nvidia", "TYPE=nvidia_raid_member", func(d disk) { d.put(-1024, "NVIDIA  ", le(4, 30), le(4, 0), le(2, 100)) }),
+		one("promise", "TYPE=promise_fasttrack_raid_member", func(d disk) { d.put(-63*512, promiseMagic) }),
+		one("hpt45x", "TYPE=hpt45x_raid_member", func(d disk) { d.put(-11*512, le(4, 0x5a7816f3)) }),
+		one("hpt37x", "TYPE=hpt37x_raid_member", func(d disk) { d.put(9*512+32, le(4, 0x5a7816f0)) }),
+		one("adaptec", "TYPE=adaptec_raid_member", func(d disk) { d.put(-512, padded(be(4, 0x37fc4d1e), 63), padded("\x08", 193), "DPTM") }),
+		one("jmicron", "TYPE=jmicron_raid_member", func(d disk) { d.put(-512, withChecksum("JM\x02\x01")) }),
+		one("drbd 8", "VERSION=v08", func(d disk) { d.put(-4096+40, "deviceid", zeros(12), be(4, 0x8374026b)) }),
+		one("drbd 9", "VERSION=v09", func(d disk) { d.put(-4096+48, "deviceid", zeros(4), be(4, 0x8374026d)) }),
+		one("lvm2 with a boot loader", "TYPE=LVM2_member", func(d disk) { d.lvm2(); d.put(510, bootSignature) }),
+		one("a table over lvm2", "ID_PART_TABLE_TYPE=dos", func(d disk) {
+			d.lvm2()
+			d.put(mbrEntriesAt, padded(mbrSlot(0x83, 2048, 2048), 64), bootSignature)
+		}),
+		one("luks2", "LABEL=my_vault", func(d disk) { d.luks2(0, "LUKS\xba\xbe"); d.put(64*kib+0x40, btrfsMagic) }),
+		one("luks2 second header", "LABEL=my_vault", func(d disk) { d.luks2(16*kib, "SKUL\xba\xbe") }),
+		one("luks2 far second header", "LABEL=my_vault", func(d disk) { d.put(4*kib, `{"keyslots":{}}`); d.luks2(4*mib, "SKUL\xba\xbe") }),
+		one("verity", "TYPE=DM_verity_hash", func(d disk) { d.put(0, "verity\x00\x00", le(4, 1), le(4, 1), someID) }),
+		one("integrity", "TYPE=DM_integrity", func(d disk) { d.put(0, "integrt\x00\x04") }),
+		one("snapshot", "TYPE=DM_snapshot_cow", func(d disk) { d.put(0, "SnAp") }),
+		one("ceph", "TYPE=ceph_bluestore", func(d disk) { d.put(0, "bluestore block device\n") }),
+		one("vdo", "TYPE=vdo", func(d disk) { d.put(0, padded("dmvdo001", 40), someID) }),
+		one("oracleasm", "LABEL=DATA1", func(d disk) { d.put(32, "ORCLDISKDATA1") }),
+		one("bitlocker vista", "TYPE=BitLocker", func(d disk) { d.put(0, "\xeb\x52\x90-FVE-FS-") }),
+		one("bitlocker", "VERSION=2", func(d disk) {
+			d.put(0, padded("\xeb\x58\x90-FVE-FS-", 176), padded(le(8, mib), 334), bootSignature)
+			d.put(mib, "-FVE-FS-", le(2, 64), le(2, 2))
+		}),
+		{name: "bitlocker to go", want: "TYPE=BitLocker", sizeMiB: 64, tools: dosfs, script: "mkfs.fat -F 32 disk", craft: func(d disk) {
+			d.put(0, "\xeb\x58\x90MSWIN4.1")
+			d.put(440, le(8, 8*mib))
+			d.put(8*mib, "-FVE-FS-", le(2, 64), le(2, 2))
+		}},
+		one("zfs", "LABEL=rpool", func(d disk) { d.zfsLabel(0); d.zfsLabel(zfsLabelSize) }),
+		one("old swap", "VERSION=0", func(d disk) { d.put(4086, "SWAP-SPACE") }),
+		one("tuxonice", "VERSION=tuxonice", func(d disk) { d.put(0, tuxOnIceMagic) }),
+		one("squashfs3", "TYPE=squashfs3", func(d disk) { d.put(0, padded("sqsh", 28), be(2, 3), be(2, 1)) }),
+		one("high sierra", "LABEL=ANCIENT", func(d disk) { d.put(descriptorsAt+8, padded("\x01CDROM", 40), "ANCIENT") }),
+		one("refs", "TYPE=ReFS", func(d disk) { d.put(3, "ReFS") }),
+		one("apfs", "TYPE=apfs", func(d disk) { d.put(24, le(8, 1), padded("NXSB"+le(4, 4096), 40), someID) }),
+		one("ocfs2", "LABEL=shared", func(d disk) {
+			d.put(8*kib, padded("OCFSV2", 0xc2), padded(le(2, 90), 78), padded("shared", 64), someID)
+		}),
+		one("hfsplus in a wrapper", "LABEL=Mac", func(d disk) {
+			const origin = 8*512 + 2*4096
+			d.put(kib, padded("BD", 20), padded(be(4, 4096), 8), padded(be(2, 8), 96), "H+", be(2, 2))
+			d.put(origin+kib, padded("H+", 40), padded(be(4, 4096), 64), padded("volumeid", 184), be(4, 4), be(4, 1), be(4, 9), be(4, 4))
+			d.put(origin+4*4096+14, zeros(6), be(4, 1), be(4, 2), zeros(4), be(2, 4096))
+			d.put(origin+10*4096+8, "\xff\x01", be(2, 1), zeros(4), be(4, 1), be(2, 3), "\x00M\x00a\x00c")
+		}),
+		one("apple map", "ID_PART_TABLE_TYPE=mac", disk.appleMap),
+		one("aix", "ID_PART_TABLE_TYPE=aix", func(d disk) { d.put(0, "\xc9\xc2\xd4\xc1") }),
+	}
+}
+
+func mbrSlot(kind, start, size uint64) string {
+	return zeros(4) + le(4, kind) + le(4, start) + le(4, size)
+}

@@ -1,0 +1,240 @@
+package blkid
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+// sample is an image and the way to make it.
+type sample struct {
+	name string
+	// want is a line that the result must have, so that two empty answers cannot pass for agreement.
+	// It is "" for an image that holds nothing, and "clash" for one that must be refused.
+	want    string
+	sizeMiB int64
+	// tools are "PROGRAM:PACKAGE". The script fills the file "disk", and has a directory "tree" with one file.
+	tools, script string
+	// craft writes what no tool can.
+	craft func(d disk)
+	// rare samples run only with the slow tests, since each fetches a package.
+	rare bool
+}
+
+const (
+	e2fs   = "mke2fs:e2fsprogs "
+	dosfs  = "mkfs.fat:dosfstools "
+	swap   = "mkswap:util-linux "
+	sfdisk = "sfdisk:fdisk "
+	iso    = "genisoimage:genisoimage "
+	udf    = "mkudffs:udftools "
+	ubifs  = "mkfs.ubifs:mtd-utils ubinize:mtd-utils "
+
+	makeGPT = `printf 'label: gpt\n,2M\n,2M\n' | sfdisk -q --no-tell-kernel disk; `
+)
+
+func madeByTools() []sample {
+	return []sample{
+		{name: "blank", sizeMiB: 64},
+		{name: "ext2", want: "TYPE=ext2", sizeMiB: 4, tools: e2fs, script: `mke2fs -q -t ext2 -L 'root/fs é' disk`},
+		{name: "ext3", want: "TYPE=ext3", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext3 -L '  a  b\x41	%$ ' disk`},
+		{name: "ext4", want: "TYPE=ext4", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 -L "$(printf '../\377\357\267\220\303x')" disk`},
+		{name: "ext4 bare", want: "TYPE=ext4", sizeMiB: 1, tools: e2fs, script: `mke2fs -q -t ext4 -O ^has_journal -U clear disk`},
+		{name: "ext4dev", want: "TYPE=ext4dev", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 -E test_fs disk`},
+		{name: "jbd", want: "TYPE=jbd", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -O journal_dev -L 0123456789abcdef disk`},
+		{name: "fat12", want: "VERSION=FAT12", sizeMiB: 1, tools: dosfs, script: `mkfs.fat -n 'MY DISK' disk`},
+		{name: "fat16", want: "VERSION=FAT16", sizeMiB: 32, tools: dosfs, script: `mkfs.fat -F 16 disk`},
+		{name: "fat32", want: "LABEL=EFI", sizeMiB: 64, tools: dosfs, script: `mkfs.fat -F 32 -n EFI disk`},
+		{name: "fat with a table", want: "TYPE=vfat", sizeMiB: 8, tools: dosfs, script: `mkfs.fat --mbr=y -S 4096 -n X disk`},
+		{name: "swap", want: "TYPE=swap", sizeMiB: 2, tools: swap, script: `mkswap -L spill disk`},
+		{name: "swap 64K", want: "TYPE=swap", sizeMiB: 2, tools: swap, script: `mkswap -p 65536 disk`},
+		{name: "hibernated", want: "TYPE=swsuspend", sizeMiB: 2, tools: swap, script: `mkswap -L spill disk`,
+			craft: func(d disk) { d.put(4086, "S1SUSPEND\x00") }},
+		{name: "xfs", want: "TYPE=xfs", sizeMiB: 300, tools: "mkfs.xfs:xfsprogs", script: `mkfs.xfs -q -L twelve_chars disk`},
+		{name: "xfs log", want: "TYPE=xfs_external_log", sizeMiB: 64, tools: "mkfs.xfs:xfsprogs", rare: true,
+			script: `truncate -s 300M data; mkfs.xfs -q -l logdev=disk,size=64m data`},
+		{name: "btrfs", want: "TYPE=btrfs", sizeMiB: 128, tools: "mkfs.btrfs:btrfs-progs", script: `mkfs.btrfs -q -L 'pool one' disk`},
+		{name: "f2fs", want: "TYPE=f2fs", sizeMiB: 64, tools: "mkfs.f2fs:f2fs-tools", script: `mkfs.f2fs -q -l 'flash é😀' disk`},
+		{name: "exfat", want: "TYPE=exfat", sizeMiB: 8, tools: "mkfs.exfat:exfatprogs", script: `mkfs.exfat -L 'Kärtchen 1' disk`},
+		{name: "ntfs", want: "TYPE=ntfs", sizeMiB: 8, tools: "mkntfs:ntfs-3g", script: `mkntfs -qFf -L 'Windows Über' disk`},
+		{name: "ntfs 4K", want: "TYPE=ntfs", sizeMiB: 32, tools: "mkntfs:ntfs-3g", script: `mkntfs -qFf -s 4096 -c 131072 -L big disk`},
+		{name: "iso9660", want: "TYPE=iso9660", tools: iso, script: `genisoimage -V 'Debian 12 amd64' -publisher ' us' -p _file -volset set -o disk tree`},
+		{name: "joliet", want: `VERSION=Joliet Extension`, tools: iso,
+			script: `genisoimage -J -V 'A label longer than sixteen' -publisher Somebody -b file -no-emul-boot -o disk tree`},
+		{name: "iso9660 and udf", want: "TYPE=udf", tools: iso, script: `genisoimage -udf -V FILM -o disk tree; truncate -s 4M disk`},
+		{name: "iso9660 and hfs", want: "TYPE=iso9660", tools: iso, script: `genisoimage -hfs -V BOTH -o disk tree; truncate -s 4M disk`},
+		{name: "iso9660 with a table", want: "ID_PART_TABLE_TYPE=dos", tools: iso + sfdisk,
+			script: `genisoimage -V LIVE -o disk tree; truncate -s 4M disk; echo ,1M | sfdisk -q --no-tell-kernel --wipe never disk`},
+		{name: "udf", want: "VERSION=2.01", sizeMiB: 4, tools: udf, script: `mkudffs --utf8 -l 'Grüße' --owner me disk`},
+		{name: "udf 4K", want: "VERSION=1.50", sizeMiB: 8, tools: udf, script: `mkudffs --utf8 -b 4096 -r 1.50 -l '日本' --fullvsid 0123abcdXYZ disk`},
+		{name: "squashfs", want: "TYPE=squashfs", tools: "mksquashfs:squashfs-tools", script: `mksquashfs tree disk -noappend`},
+		{name: "erofs", want: "TYPE=erofs", tools: "mkfs.erofs:erofs-utils", script: `mkfs.erofs disk tree`},
+		{name: "ubifs", want: "TYPE=ubifs", tools: ubifs, script: `mkfs.ubifs -m 2048 -e 126976 -c 64 -r tree disk`},
+		{name: "ubi", want: "TYPE=ubi", tools: ubifs, script: `mkfs.ubifs -m 2048 -e 126976 -c 64 -r tree fs
+			printf '[v]\nmode=ubi\nimage=fs\nvol_id=0\nvol_name=v\n' >ini; ubinize -o disk -m 2048 -p 128KiB ini`},
+		{name: "bcache", want: "TYPE=bcache", sizeMiB: 8, tools: "make-bcache:bcache-tools", script: `make-bcache -B disk`},
+		{name: "cramfs", want: "LABEL=small", tools: "mkfs.cramfs:util-linux", script: `mkfs.cramfs -n small tree disk`},
+		{name: "cramfs big-endian", want: "LABEL=small", tools: "mkfs.cramfs:util-linux", script: `mkfs.cramfs -N big -n small tree disk`},
+		{name: "minix 1", want: "VERSION=1", sizeMiB: 2, tools: "mkfs.minix:util-linux", script: `mkfs.minix -1 disk`},
+		{name: "minix 2", want: "VERSION=2", sizeMiB: 2, tools: "mkfs.minix:util-linux", script: `mkfs.minix -2 disk`},
+		{name: "minix 3", want: "VERSION=3", sizeMiB: 2, tools: "mkfs.minix:util-linux", script: `mkfs.minix -3 disk`},
+		{name: "bfs", want: "TYPE=bfs", sizeMiB: 2, tools: "mkfs.bfs:util-linux", script: `mkfs.bfs disk`},
+		{name: "romfs", want: "TYPE=romfs", tools: "genromfs:genromfs", rare: true, script: `genromfs -d tree -V 'in rom' -f disk`},
+		{name: "hfs", want: "TYPE=hfs", sizeMiB: 4, tools: "hformat:hfsutils", rare: true, script: `hformat -l 'Old Mac' disk`,
+			craft: func(d disk) { d.put(1024+116, "volumeid") }},
+		{name: "hfsplus", want: "LABEL=Mac", tools: "xorriso:xorriso", rare: true,
+			script: `xorriso -as mkisofs -hfsplus -apm-block-size 2048 -hfsplus-serial-no 0123456789abcdef -V Mac -o all tree
+				at=$(LC_ALL=C grep -obUaP 'H\+\x00\x04' all | head -n 1 | cut -d: -f1); tail -c +$((at - 1023)) all >disk`},
+		{name: "nilfs2", want: "TYPE=nilfs2", sizeMiB: 8, tools: "mkfs.nilfs2:nilfs-tools", rare: true, script: `mkfs.nilfs2 -q -B 16 -L logs disk`},
+		{name: "reiserfs", want: "TYPE=reiserfs", sizeMiB: 40, tools: "mkreiserfs:reiserfsprogs", rare: true, script: `mkreiserfs -qff -l old disk`},
+		{name: "jfs", want: "TYPE=jfs", sizeMiB: 16, tools: "jfs_mkfs:jfsutils", rare: true, script: `jfs_mkfs -q -L journal disk`},
+		{name: "gfs2", want: "TYPE=gfs2", sizeMiB: 64, tools: "mkfs.gfs2:gfs2-utils", rare: true, script: `mkfs.gfs2 -O -p lock_nolock -t a:b disk`},
+
+		{name: "gpt", want: "ID_PART_TABLE_TYPE=gpt", sizeMiB: 8, tools: sfdisk, script: makeGPT},
+		{name: "gpt with a bad header", want: "ID_PART_TABLE_TYPE=gpt", sizeMiB: 8, tools: sfdisk, script: makeGPT,
+			craft: func(d disk) { d.put(512+56, "damage") }},
+		{name: "gpt with both copies bad", want: "ID_PART_TABLE_TYPE=PMBR", sizeMiB: 8, tools: sfdisk, script: makeGPT,
+			craft: func(d disk) { d.put(1024+60, "damage"); d.put(-512, "damage") }},
+		{name: "gpt without an MBR", sizeMiB: 8, tools: sfdisk, script: makeGPT, craft: func(d disk) { d.put(510, "\x00\x00") }},
+		{name: "mbr", want: "ID_PART_TABLE_TYPE=dos", sizeMiB: 8, tools: sfdisk, script: `echo ,2M | sfdisk -q --no-tell-kernel disk`},
+		{name: "sun", want: "ID_PART_TABLE_TYPE=sun", sizeMiB: 64, tools: sfdisk, script: `printf 'label: sun\n,16M\n' | sfdisk -q --no-tell-kernel disk`},
+		{name: "sgi", want: "ID_PART_TABLE_TYPE=sgi", sizeMiB: 64, tools: "fdisk:fdisk", script: `printf 'x\ng\nr\nw\n' | fdisk disk`},
+
+		{name: "ext4 and btrfs", want: "clash", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 disk`,
+			craft: func(d disk) { d.put(64*kib+0x40, btrfsMagic) }},
+		{name: "vfat and swap", want: "clash", sizeMiB: 8, tools: dosfs + swap,
+			script: `mkswap disk; truncate -s 8M fat; mkfs.fat fat; dd if=fat of=disk count=1 conv=notrunc`},
+		{name: "ext4 over zfs", want: "clash", sizeMiB: 64, tools: e2fs, script: `mke2fs -q -t ext4 disk`,
+			craft: func(d disk) { d.zfsLabel(-zfsLabelSize) }},
+		{name: "zfs in the last partition", want: "ID_PART_TABLE_TYPE=dos", sizeMiB: 128, tools: sfdisk, script: `echo , | sfdisk -q --no-tell-kernel disk`,
+			craft: func(d disk) { d.zfsLabel(-zfsLabelSize) }},
+		{name: "ext4 in md 0.90", want: "VERSION=0.90.0", sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 disk 7M`,
+			craft: func(d disk) { d.md090(7 * kib) }},
+		{name: "md 0.90 in the last partition", want: "ID_PART_TABLE_TYPE=dos", sizeMiB: 8, tools: sfdisk, script: `echo 2048, | sfdisk -q --no-tell-kernel disk`,
+			craft: func(d disk) { d.md090(7*kib - 64) }},
+		{name: "gpt in md 1.0", want: "VERSION=1.0", sizeMiB: 8, tools: sfdisk, script: makeGPT, craft: func(d disk) { d.md1(8*mib - 8*kib) }},
+	}
+}
+
+// make returns the path of the image.
+func (s *sample) make(t testing.TB) string {
+	t.Helper()
+	if s.rare {
+		lab.Slow(t)
+	}
+	dir := t.TempDir()
+	d := createDisk(t, dir+"/disk", s.sizeMiB*mib)
+	if s.script != "" {
+		var path string
+		for _, tool := range strings.Fields(s.tools) {
+			name, pkg, _ := strings.Cut(tool, ":")
+			path += filepath.Dir(lab.Tool(t, name, pkg)) + ":"
+		}
+		shell := exec.Command("sh", "-ec", "mkdir tree; seq 1000 >tree/file\n"+s.script)
+		shell.Dir, shell.Env = dir, []string{"PATH=" + path + os.Getenv("PATH"), "LC_ALL=C.UTF-8", "HOME=" + dir}
+		if out, err := shell.CombinedOutput(); err != nil {
+			t.Fatalf("%s: %v\n%s", s.script, err, out)
+		}
+	}
+	if s.craft != nil {
+		s.craft(d)
+	}
+	return d.Name()
+}
+
+// reference returns those of blkid's lines that udev passes on, sorted. A clash is the one line "clash".
+func reference(t testing.TB, image string, args ...string) []string {
+	t.Helper()
+	out, err := exec.Command(lab.Tool(t, "blkid", "util-linux"), slices.Concat([]string{"-p", "-o", "udev"}, args, []string{image})...).Output()
+	if exit, ok := err.(*exec.ExitError); ok && exit.ExitCode() == 8 {
+		return []string{"clash"}
+	} else if err != nil && (!ok || exit.ExitCode() != 2) {
+		t.Fatalf("blkid: %v", err)
+	}
+	lines := sortedLines(string(out))
+	for i, line := range lines {
+		if strings.HasPrefix(line, "ID_FS_VERSION=") { // the program escapes it, and udev does not
+			lines[i] = strings.ReplaceAll(line, `\x20`, " ")
+		}
+	}
+	return slices.DeleteFunc(lines, func(line string) bool {
+		key, _, _ := strings.Cut(line, "=")
+		return !slices.Contains(strings.Fields(probedKeys), key) || slices.Contains([]string{"ID_FS_SIZE", "ID_FS_LASTBLOCK", "ID_FS_BLOCKSIZE"}, key)
+	})
+}
+
+func sortedLines(s string) []string {
+	lines := strings.FieldsFunc(s, func(r rune) bool { return r == '\n' })
+	slices.Sort(lines)
+	return lines
+}
+
+// ours is reference for the builtin.
+func ours(t testing.TB, image string, args ...string) []string {
+	t.Helper()
+	out, err := newRig(t, image).run("sda", args...)
+	if err != nil && strings.Contains(err.Error(), "signatures of both") && out == "" {
+		return []string{"clash"}
+	} else if err != nil {
+		return []string{err.Error()}
+	}
+	return sortedLines(out)
+}
+
+func TestImagesAgreeWithLibblkid(t *testing.T) {
+	for _, s := range append(madeByTools(), crafted()...) {
+		t.Run(s.name, func(t *testing.T) {
+			image := s.make(t)
+			got := ours(t, image)
+			if diff := cmp.Diff(reference(t, image), got); diff != "" {
+				t.Errorf("-blkid +ours:\n%s", diff)
+			}
+			if s.want == "" && len(got) > 0 || s.want != "" && !slices.Contains(got, s.want) && !slices.Contains(got, "ID_FS_"+s.want) {
+				t.Errorf("got %q, want %q", got, s.want)
+			}
+		})
+	}
+}
+
+// libblkid does not know JFFS2.
+func TestJFFS2(t *testing.T) {
+	for _, order := range []string{"--little-endian", "--big-endian"} {
+		s := sample{tools: "mkfs.jffs2:mtd-utils", script: "mkfs.jffs2 " + order + " -r tree -o disk --pad=65536"}
+		if got := ours(t, s.make(t)); !slices.Equal(got, []string{"ID_FS_TYPE=jffs2", "ID_FS_USAGE=filesystem"}) {
+			t.Errorf("%s: got %q", order, got)
+		}
+	}
+}
+
+func TestOptionsAgreeWithLibblkid(t *testing.T) {
+	inner := sample{sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 -L inner -E offset=1049088 disk 4M`}
+	mirror := sample{sizeMiB: 8, tools: e2fs, script: `mke2fs -q -t ext4 -L inner disk 7M`, craft: func(d disk) { d.md090(7 * kib) }}
+	sessions := sample{tools: iso, script: `genisoimage -V first -o disk tree; truncate -s 2M disk; genisoimage -V inner -C 0,1024 tree >>disk`}
+	for _, test := range []struct {
+		sample    sample
+		blkid     string
+		spellings []string
+	}{
+		{inner, "--offset 1049088", []string{"--offset=1049088", "--offset 0x100200", "-o 1049088", "-o1049088"}},
+		{mirror, "--usages noraid", []string{"--noraid", "-R"}},
+		{sessions, "--hint session_offset=2097152", []string{"--hint=session_offset=2097152", "-H session_offset=2097152 -H other=1"}},
+	} {
+		image := test.sample.make(t)
+		want := reference(t, image, strings.Fields(test.blkid)...)
+		if !slices.Contains(want, "ID_FS_LABEL=inner") || slices.Contains(ours(t, image), "ID_FS_LABEL=inner") {
+			t.Errorf("%s makes no difference: %q", test.blkid, want)
+		}
+		for _, args := range test.spellings {
+			if diff := cmp.Diff(want, ours(t, image, strings.Fields(args)...)); diff != "" {
+				t.Errorf("%s: -blkid +ours:\n%s", args, diff)
+			}
+		}
+	}
+}

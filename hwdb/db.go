@@ -29,6 +29,7 @@ const (
 	errBadNode   corruption = "a node lies outside its part of the file"
 	errBadString corruption = "a string lies outside the file or has no end"
 	errNotATree  corruption = "its nodes do not form a tree"
+	errDeepTree  corruption = "a pattern is far longer than any key"
 	errShrunk    corruption = "the file was cut short, or became unreadable, while in use"
 )
 

@@ -74,8 +74,8 @@ type placedValue struct {
 // collect gathers the values at and below n in the order that a lookup meets them, which decides between
 // values of equal rank. Above the first wildcard of a pattern, a lookup takes the edges of wildcards first.
 func (d *dumper) collect(n node, pattern string, pastWildcard bool) {
-	if len(pattern) > maxString {
-		d.fail(errNotATree)
+	if len(pattern) > 4*maxPattern { // systemd compiles longer patterns than it can match.
+		d.fail(errDeepTree)
 		return
 	}
 	for i := 0; i < len(pattern) && !pastWildcard; i++ {

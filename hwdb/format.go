@@ -7,10 +7,7 @@
 // Parse text into a [Source] and write it out with [Source.WriteTo]. Read the result with [Open].
 package hwdb
 
-import (
-	"encoding/binary"
-	"strconv"
-)
+import "encoding/binary"
 
 // The file is a header, the nodes of a radix tree of patterns, and NUL-terminated strings.
 // Numbers are little-endian and take 8 bytes unless noted. Offsets count from the start of the file.
@@ -49,11 +46,12 @@ const (
 	valueSize      = 32
 )
 
-// Limits. Debian's database takes 13 MB, and its longest pattern is under 200 bytes.
+// Limits. Debian's database takes 13 MB.
 const (
 	maxFileSize = 1 << 30
 	maxPattern  = 2046 // what fits libudev's buffer
 	maxString   = 64 << 10
+	maxAnswer   = 16 << 20
 	maxFiles    = 1<<16 - 1
 	maxValues   = 4 << 20 // pairs of a pattern and a property
 )
@@ -63,5 +61,3 @@ func number(data []byte, at int) uint64 { return binary.LittleEndian.Uint64(data
 func putNumber(data []byte, at, n int) { binary.LittleEndian.PutUint64(data[at:], uint64(n)) }
 
 func isWildcard(c byte) bool { return c == '*' || c == '?' || c == '[' }
-
-func placeOf(file string, line int) string { return file + ":" + strconv.Itoa(line) }

@@ -1,10 +1,13 @@
 package hwdb
 
 import (
+	"errors"
 	"runtime/debug"
+	"strconv"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/glob"
+	"github.com/udevbox/udevbox/engine/leaf/ordered"
 )
 
 // Property is one answer to a lookup.
@@ -31,8 +34,8 @@ func (db *DB) Lookup(key string) (properties []Property, err error) {
 	found, size := make([]Property, len(winners)), 0
 	for i, value := range winners {
 		found[i] = s.property(value)
-		if size += len(found[i].Name) + len(found[i].Value); size > len(db.data)+maxFileSize/64 {
-			return nil, errBadString
+		if size += len(found[i].Name) + len(found[i].Value); size > maxAnswer {
+			return nil, errors.New("the answer is larger than the limit of 16 MiB")
 		}
 	}
 	if s.err != nil {
@@ -56,15 +59,20 @@ func (db *DB) Explain(key string) (origins []Origin, err error) {
 	s := search{reader: reader{DB: db}, key: key}
 	s.run()
 	var found []Origin
+	var seen ordered.Map
 	winners := s.winners()
-	seen := make(map[string]int)
 	for i, value := range append(winners, s.hits...) {
 		p := s.property(value)
-		origin := Origin{Property{strings.Clone(p.Name), strings.Clone(p.Value)}, strings.Clone(s.file(value)), int(uint32(s.rank(value))), i >= len(winners)}
+		origin := Origin{
+			Property:   Property{strings.Clone(p.Name), strings.Clone(p.Value)},
+			File:       strings.Clone(s.file(value)),
+			Line:       int(uint32(s.rank(value))),
+			Overridden: i >= len(winners),
+		}
 		// One line can be reached through several patterns of its record.
-		identity := placeOf(origin.File, origin.Line) + " " + origin.Name + "=" + origin.Value
-		if _, repeated := seen[identity]; !repeated && p.Name != "" {
-			seen[identity] = i
+		identity := origin.File + ":" + strconv.Itoa(origin.Line) + " " + origin.Name + "=" + origin.Value
+		if !seen.Has(identity) && p.Name != "" {
+			seen.Add(identity)
 			found = append(found, origin)
 		}
 	}

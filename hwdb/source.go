@@ -2,6 +2,7 @@ package hwdb
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/text"
@@ -101,6 +102,9 @@ func (p *parser) readLine(line string) {
 	line, _, hasComment := strings.Cut(line, "#")
 	if hasComment && line == "" {
 		return
+	}
+	if !utf8.ValidString(line) {
+		p.report(p.line, conffile.Note, "this line is not UTF-8, and its bytes are kept as they are", "save the file as UTF-8")
 	}
 	switch line = text.TrimRight(line); {
 	case line == "":

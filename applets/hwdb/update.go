@@ -27,11 +27,13 @@ func (a *applet) update() error {
 		// Names go in without the root, so that the bytes do not depend on where an image was built.
 		findings = append(findings, source.AddFile(file.Path, strings.TrimPrefix(file.Path, a.target.Top))...)
 	}
+	faulty := false
 	for _, finding := range findings {
 		a.tell(finding.String())
+		faulty = faulty || finding.Severity != conffile.Note
 	}
 	path := a.destination()
-	if len(findings) > 0 && (a.line.Has("strict") || len(files) == 0) {
+	if faulty && (a.line.Has("strict") || len(files) == 0) {
 		return errors.New(path + " is left as it was, because of the problems above")
 	}
 	if len(files) == 0 {

@@ -42,7 +42,7 @@ func put(path string, content []byte) {
 func keyFor(pattern, star string) string {
 	key := ""
 	for i := 0; i < len(pattern); i++ {
-		switch width := plainSetWidth(pattern[i:]); {
+		switch _, width := parseSet(pattern[i:]); {
 		case pattern[i] == '*':
 			key += star
 		case pattern[i] == '[' && width > 0:

@@ -118,11 +118,11 @@ func randomText(random *rand.Rand, most int, pieces ...string) string {
 
 // randomPattern has a backslash only after a wildcard, since before one it is a plain character.
 func randomPattern(random *rand.Rand) string {
-	pattern := "a" + randomText(random, 6, "a", "a", "b", "b", ":", "*", "*", "?", "[ab]", "[!a]", "[a-b]", "[]a]", "[", "]", "[[:alpha:]]", `*\a`)
+	pattern := "a" + randomText(random, 6, "a", "a", "b", "b", ":", "*", "*", "?", "[ab]", "[!a]", "[a-b]", "[]a]", "-", "[", "]", "[[:alpha:]]", `*\a`)
 	return pattern[random.IntN(min(len(pattern), 2)):]
 }
 
-func randomKey(random *rand.Rand) string { return randomText(random, 8, "a", "a", "b", ":", "]") }
+func randomKey(random *rand.Rand) string { return randomText(random, 8, "a", "a", "b", ":", "]", "-") }
 
 // Neither the tree, nor pruning it, nor a dump, nor a subset may change what trying every pattern gives.
 func TestLookupEqualsTryingEveryPattern(t *testing.T) {

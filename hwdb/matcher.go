@@ -1,10 +1,6 @@
 package hwdb
 
-import (
-	"strings"
-
-	"github.com/udevbox/udevbox/engine/leaf/glob"
-)
+import "strings"
 
 // matcher matches a key against a pattern that grows as a search goes down the tree.
 // It tells as early as it can that no longer pattern will match, so that a whole branch is left unread.
@@ -33,10 +29,11 @@ func (m *matcher) advance(pattern string) bool {
 		case '\\':
 			return true
 		case '[':
-			if width = plainSetWidth(pattern[m.done:]); width == 0 {
+			var set byteSet
+			if set, width = parseSet(pattern[m.done:]); width == 0 {
 				return true
 			}
-			fits = fits && glob.Match(pattern[m.done:m.done+width], m.key[m.at:m.at+1])
+			fits = fits && set.has(m.key[m.at])
 		default:
 			fits = fits && m.key[m.at] == c
 		}
@@ -55,16 +52,29 @@ func (m *matcher) retry(pattern string) bool {
 	if m.tail == 0 || m.at == len(m.key) {
 		return false
 	}
-	m.tailFrom++
-	if first := pattern[m.tail]; !isWildcard(first) {
-		skip := strings.IndexByte(m.key[m.tailFrom:], first)
-		if skip < 0 {
-			return false
-		}
-		m.tailFrom += skip
+	skip, took := nextFit(pattern[m.tail:], m.key[m.tailFrom+1:])
+	m.tailFrom += 1 + skip
+	m.done, m.at = m.tail+took, m.tailFrom+took
+	return skip >= 0
+}
+
+// nextFit returns the first place in key that fits the start of tail, or -1, and how many plain bytes it compared.
+func nextFit(tail, key string) (at, plain int) {
+	for plain < len(tail) && !isWildcard(tail[plain]) && tail[plain] != '\\' {
+		plain++
 	}
-	m.done, m.at = m.tail, m.tailFrom
-	return true
+	if plain > 0 {
+		return strings.Index(key, tail[:plain]), plain
+	} else if tail[0] != '[' {
+		return 0, 0
+	}
+	set, _ := parseSet(tail)
+	for i := range len(key) {
+		if set.has(key[i]) {
+			return i, 0
+		}
+	}
+	return -1, 0
 }
 
 // takesRest reports whether pattern is matched and ends in a star.
@@ -85,19 +95,25 @@ func (m matcher) possibleNext(pattern string, set *byteSet) {
 	}
 }
 
-// plainSetWidth returns the length of the bracket expression that starts s,
-// or 0 if it is not closed or holds a class or an escape.
-func plainSetWidth(s string) int {
-	first := 1
-	if len(s) > 1 && (s[1] == '!' || s[1] == '^') {
-		first = 2
-	}
-	for i := first; i < len(s) && s[i] != '[' && s[i] != '\\'; i++ {
-		if s[i] == ']' && i > first {
-			return i + 1
+// parseSet returns the members and the length of the bracket expression that starts s.
+// The length is 0 if it is not closed, or is of a rare kind: negated, or with a class or an escape.
+func parseSet(s string) (set byteSet, width int) {
+	for i := 1; i < len(s) && s[1] != '!' && s[1] != '^'; i++ {
+		low, high := s[i], s[i]
+		if low == ']' && i > 1 {
+			return set, i + 1
+		} else if i+2 < len(s) && s[i+1] == '-' && s[i+2] != ']' {
+			i += 2
+			high = s[i]
+		}
+		if low == '[' || low == '\\' || high == '[' || high == '\\' {
+			break
+		}
+		for c := int(low); c <= int(high); c++ {
+			set.add(byte(c))
 		}
 	}
-	return 0
+	return set, 0
 }
 
 type byteSet [4]uint64

@@ -181,8 +181,9 @@ func TestSystemdsUdevadmDrivesTheServer(t *testing.T) {
 	udevadm := lab.PackagedTool(t, "udevadm", "udev")
 	lab.Isolate(t, func() {
 		d := start(t, "/run/udev", func(Request) {})
-		lab.Run(t, udevadm, "control", "-l", "debug", "-s", "-S", "-R", "-p", "A=b c", "-m", "9", "--ping")
-		d.expect(t, Request{Kind: SetLogLevel, Number: 7}, Request{Kind: StopExecQueue}, Request{Kind: StartExecQueue},
+		lab.Run(t, udevadm, "control", "-s")
+		lab.Run(t, udevadm, "control", "-l", "debug", "-S", "-R", "-p", "A=b c", "-m", "9", "--ping")
+		d.expect(t, Request{Kind: StopExecQueue}, Request{Kind: SetLogLevel, Number: 7}, Request{Kind: StartExecQueue},
 			Request{Kind: Reload}, Request{Kind: SetEnv, Text: "A=b c"}, Request{Kind: SetChildrenMax, Number: 9}, Request{Kind: Ping})
 	})
 }

@@ -163,20 +163,20 @@ func TestBadFilesAreRefusedWithTheirLine(t *testing.T) {
 	t.Setenv("TMPDIR", scratch)
 	for source, want := range map[string]string{
 		"":                                    "board: error: there is no device",
-		"E: A=b":                              `board:1: error: expected "P: /devices`,
-		"P: /devices/a\nA: x=1":               `board:1: error: the device needs a line "E: SUBSYSTEM=NAME"`,
-		"P: /devices/a\nE: SUBSYSTEM=../../x": "board:1: error: the device needs",
-		"P: /devices/../../etc/x":             "board:1: error: \"/devices/../../etc/x\" is not the path",
-		head + "hello":                        "board:3: error: expected a letter",
-		head + "X: y":                         `board:3: error: unknown kind of line "X:"`,
-		head + "A: size":                      "board:3: error: expected NAME=VALUE",
-		head + "H: x=123":                     "board:3: error: the value of x is not pairs",
-		head + "A: ../../../../x=1":           "board:3: error: \"../../../../x\" is not a path inside sysfs",
+		"E: A=b":                              `board:1:1: error: expected "P: /devices`,
+		"P: /devices/a\nA: x=1":               `board:1:1: error: the device needs a line "E: SUBSYSTEM=NAME"`,
+		"P: /devices/a\nE: SUBSYSTEM=../../x": "board:1:1: error: the device needs",
+		"P: /devices/../../etc/x":             "board:1:1: error: \"/devices/../../etc/x\" is not the path",
+		head + "hello":                        "board:3:1: error: expected a letter",
+		head + "X: y":                         `board:3:1: error: unknown kind of line "X:"`,
+		head + "A: size":                      "board:3:1: error: expected NAME=VALUE",
+		head + "H: x=123":                     "board:3:1: error: the value of x is not pairs",
+		head + "A: ../../../../x=1":           "board:3:1: error: \"../../../../x\" is not a path inside sysfs",
 		head + "A: " + strings.Repeat("d/", 200) + "x=1": "128 elements",
-		head + "L: x=/etc":                       "board:3: error: the link x leads to",
-		head + "L: x=../../../../x":              "board:3: error: the link x leads to",
-		head + "L: x=../../../bus\nL: y=x/../..": "board:4: error: the link y leads to",
-		head + "A: x=1\nA: x/y=2":                "board:4: error: cannot make /devices/a/b/x/y",
+		head + "L: x=/etc":                       "board:3:1: error: the link x leads to",
+		head + "L: x=../../../../x":              "board:3:1: error: the link x leads to",
+		head + "L: x=../../../bus\nL: y=x/../..": "board:4:1: error: the link y leads to",
+		head + "A: x=1\nA: x/y=2":                "board:4:1: error: cannot make /devices/a/b/x/y",
 	} {
 		if _, err := load(t, source); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", source, err, want)

@@ -36,6 +36,8 @@ type Names struct {
 	Prefix string
 	// ByKind has the names, "" where there is none. A name may be too long for anything but an alternative name.
 	ByKind [Slot + 1]string
+	// EmptyLabel says that the firmware has a label with no text, which net_id exports all the same.
+	EmptyLabel bool
 }
 
 // ErrNotInterface means that a device lacks the attributes that every network interface has.

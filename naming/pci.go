@@ -82,6 +82,9 @@ func (n *namer) nameOnboard(f *function) {
 		n.miss("the label belongs to the physical function", f.Device, "", Label)
 	case !ok || !isPlainText(label):
 		n.miss("the firmware gives no label in plain text", f.Device, "label", Label)
+	case n.Has(BareLabel) && label == "":
+		n.names.EmptyLabel = true
+		n.miss("the firmware's label is empty", f.Device, "label", Label)
 	case n.Has(BareLabel):
 		n.setWith(Label, part{label, "the firmware's label", f.Device, "label"}, nil)
 	default:

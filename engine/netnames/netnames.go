@@ -23,12 +23,17 @@ func Scheme(line cmdline.Line, getenv func(string) string) (naming.Scheme, error
 // If hwdb is not nil, it is asked who made a card with a permanent address.
 func Export(scheme naming.Scheme, iface *device.Device, hwdb func(key string, visit func(name, value string)), set func(key, value string)) error {
 	names, err := scheme.Names(Adapt(iface))
+	export(scheme, &names, hwdb, set)
+	return err
+}
+
+func export(scheme naming.Scheme, names *naming.Names, hwdb func(string, func(name, value string)), set func(key, value string)) {
 	if names.Prefix == "" {
-		return err
+		return
 	}
 	set("ID_NET_NAMING_SCHEME", scheme.Name)
 	for i, name := range names.ByKind {
-		if name == "" {
+		if name == "" && (naming.Kind(i) != naming.Label || !names.EmptyLabel) {
 			continue
 		}
 		set(naming.Kind(i).Property(), name)
@@ -37,7 +42,6 @@ func Export(scheme naming.Scheme, iface *device.Device, hwdb func(key string, vi
 			hwdb("OUI:"+strings.ToUpper(address), set)
 		}
 	}
-	return nil
 }
 
 // Adapt returns d as package naming reads it. A nil d gives nil.

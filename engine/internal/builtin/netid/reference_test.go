@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -26,29 +27,28 @@ func vendors(key string, visit func(name, value string)) {
 
 const vendorSource = "OUI:001B21*\nOUI:000000*\n ID_OUI_FROM_DATABASE=A vendor\n"
 
-func TestSameAsSystemd(t *testing.T) { compareWithSystemd(t, 1, 1, 3) }
+func TestSameAsSystemd(t *testing.T) { compareWithSystemd(t, 1, 3) }
 
 func TestSameAsSystemdOnManyTrees(t *testing.T) {
 	lab.Slow(t)
-	compareWithSystemd(t, 2, 9, 1)
+	for seed := uint64(2); seed <= 9; seed++ {
+		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { compareWithSystemd(t, seed, 1) })
+	}
 }
 
 // compareWithSystemd tries each interface under every stride-th scheme, starting at another one each time.
-func compareWithSystemd(t *testing.T, firstSeed, lastSeed uint64, stride int) {
+func compareWithSystemd(t *testing.T, seed uint64, stride int) {
 	udevadm, compiler := lab.PackagedTool(t, "udevadm", "udev"), lab.PackagedTool(t, "systemd-hwdb", "udev")
 	lab.Isolate(t, func() {
-		proc := t.TempDir()
+		g, proc := generate(t, seed, 100), t.TempDir()
+		g.Write("/etc/udev/hwdb.d/vendors.hwdb", vendorSource)
+		lab.Run(t, compiler, "update", "--root", g.Roots.Top)
 		bind(t, "/proc", proc)
-		for seed := firstSeed; seed <= lastSeed; seed++ {
-			g := generate(t, seed, 100)
-			g.Write("/etc/udev/hwdb.d/vendors.hwdb", vendorSource)
-			lab.Run(t, compiler, "update", "--root", g.Roots.Top)
-			g.Symlink(proc+"/self", "/proc/self")
-			for _, dir := range []string{"/sys", "/proc", "/etc"} {
-				bind(t, g.Roots.Top+dir, dir)
-			}
-			compareTree(t, udevadm, g, stride)
+		g.Symlink(proc+"/self", "/proc/self")
+		for _, dir := range []string{"/sys", "/proc", "/etc"} {
+			bind(t, g.Roots.Top+dir, dir)
 		}
+		compareTree(t, udevadm, g, stride)
 	})
 }
 

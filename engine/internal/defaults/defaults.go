@@ -15,6 +15,8 @@ var (
 	udevDefault string
 	//go:embed rules/55-dm.rules
 	dm string
+	//go:embed rules/56-lvm.rules
+	lvm string
 	//go:embed rules/60-autosuspend.rules
 	autosuspend string
 	//go:embed rules/60-block.rules
@@ -82,6 +84,7 @@ func Rules() []conffile.File {
 	files := []conffile.File{
 		{Path: directory + "50-udev-default.rules", Builtin: udevDefault},
 		{Path: directory + "55-dm.rules", Builtin: dm},
+		{Path: directory + "56-lvm.rules", Builtin: lvm},
 		{Path: directory + "60-autosuspend.rules", Builtin: autosuspend},
 		{Path: directory + "60-block.rules", Builtin: block},
 		{Path: directory + "60-cdrom_id.rules", Builtin: cdromID},

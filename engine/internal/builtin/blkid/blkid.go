@@ -109,6 +109,7 @@ func probeDevice(c *builtin.Call, o options) error {
 		} else {
 			v.askIfZoned()
 		}
+		v.hardDisk = v.size >= 1024*mib && (strings.HasPrefix(d.SysName(), "sd") || strings.HasPrefix(d.SysName(), "hd"))
 	}
 	if o.offset > v.size {
 		return errors.New("--offset lies past its end")

@@ -55,12 +55,17 @@ func (b block) text(at, size int) string {
 	return text.TrimRight(string(b[at:end]))
 }
 
-// utf16 is text for a field of 16-bit units. Half a surrogate pair gives the three bytes that UTF-8 forbids,
-// which are escaped later, so that two different labels never get the same link.
+// utf16 is text for a field of 16-bit units.
 func (b block) utf16(at, size int, bigEndian bool) string {
+	return text.TrimRight(b.decode(at, size, 2, bigEndian))
+}
+
+// decode turns ISO 8859-1 (units of 1 byte) or UTF-16 into UTF-8, up to the first NUL. Half a surrogate pair gives
+// the three bytes that UTF-8 forbids, which are escaped later, so that two different labels never get the same link.
+func (b block) decode(at, size, unit int, bigEndian bool) string {
 	out := make([]byte, 0, 128)
-	for end := at + size; at+2 <= end; at += 2 {
-		r := rune(b.number(at, 2, bigEndian))
+	for end := at + size; at+unit <= end; at += unit {
+		r := rune(b.number(at, unit, bigEndian))
 		if r == 0 {
 			break
 		}
@@ -76,7 +81,7 @@ func (b block) utf16(at, size int, bigEndian bool) string {
 			out = utf8.AppendRune(out, r)
 		}
 	}
-	return text.TrimRight(string(out))
+	return string(out)
 }
 
 // uuid returns 16 bytes in the usual notation, or "" if they are all zero.
@@ -98,15 +103,6 @@ func (b block) serial(at int) string {
 		return ""
 	}
 	return hex(b.le16(at+2), 4, upperDigits) + "-" + hex(b.le16(at), 4, upperDigits)
-}
-
-// latin1 is text for a field in ISO 8859-1.
-func (b block) latin1(at, size int) string {
-	var out []byte
-	for _, c := range []byte(b.text(at, size)) {
-		out = utf8.AppendRune(out, rune(c))
-	}
-	return string(out)
 }
 
 func isPowerOfTwo(n uint64) bool { return n != 0 && n&(n-1) == 0 }

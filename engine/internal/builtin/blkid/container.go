@@ -25,7 +25,7 @@ func readLUKSHeader(v *volume, at uint64, magic string, c *content) bool {
 	}
 	version := header.be16(6)
 	if version == 2 {
-		if header.be64(256) != at {
+		if at != 0 && header.be64(256) != at {
 			return false
 		}
 		c.label = header.text(24, 48)

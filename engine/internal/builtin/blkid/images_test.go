@@ -73,7 +73,7 @@ func madeByTools() []sample {
 		{name: "iso9660 with a table", want: "ID_PART_TABLE_TYPE=dos", tools: iso + sfdisk,
 			script: `genisoimage -V LIVE -o disk tree; truncate -s 4M disk; echo ,1M | sfdisk -q --no-tell-kernel --wipe never disk`},
 		{name: "udf", want: "VERSION=2.01", sizeMiB: 4, tools: udf, script: `mkudffs --utf8 -l 'Grüße' --owner me disk`},
-		{name: "udf 4K", want: "VERSION=1.50", sizeMiB: 8, tools: udf, script: `mkudffs --utf8 -b 4096 -r 1.50 -l '日本' --fullvsid 0123abcdXYZ disk`},
+		{name: "udf 4K", want: "VERSION=1.50", sizeMiB: 8, tools: udf, script: `mkudffs --utf8 -b 4096 -r 1.50 -l '日本' --fullvsid '0123abcdXY ' disk`},
 		{name: "squashfs", want: "TYPE=squashfs", tools: "mksquashfs:squashfs-tools", script: `mksquashfs tree disk -noappend`},
 		{name: "erofs", want: "TYPE=erofs", tools: "mkfs.erofs:erofs-utils", script: `mkfs.erofs disk tree`},
 		{name: "ubifs", want: "TYPE=ubifs", tools: ubifs, script: `mkfs.ubifs -m 2048 -e 126976 -c 64 -r tree disk`},
@@ -191,6 +191,7 @@ func ours(t testing.TB, image string, args ...string) []string {
 func TestImagesAgreeWithLibblkid(t *testing.T) {
 	for _, s := range append(madeByTools(), crafted()...) {
 		t.Run(s.name, func(t *testing.T) {
+			t.Parallel()
 			image := s.make(t)
 			got := ours(t, image)
 			if diff := cmp.Diff(reference(t, image), got); diff != "" {
@@ -199,6 +200,7 @@ func TestImagesAgreeWithLibblkid(t *testing.T) {
 			if s.want == "" && len(got) > 0 || s.want != "" && !slices.Contains(got, s.want) && !slices.Contains(got, "ID_FS_"+s.want) {
 				t.Errorf("got %q, want %q", got, s.want)
 			}
+			checkDamaged(t, image, 400)
 		})
 	}
 }

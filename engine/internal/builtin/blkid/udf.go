@@ -85,7 +85,7 @@ func readUDFDescriptors(v *volume, first, count, size uint64, c *content) {
 			keepFirst(&c.application, strings.TrimPrefix(d.text(389, 23), "*"))
 		case udfLogical:
 			if c.label == "" && d.has(20, udfCharset) {
-				c.label = udfString(d, 84, 128)
+				c.label = text.TrimRight(udfString(d, 84, 128))
 				keepFirst(&c.logicalVolume, c.label)
 			}
 			if revision == 0 && d.has(217, "*OSTA UDF Compliant\x00") {
@@ -116,20 +116,16 @@ func readUDFDescriptors(v *volume, first, count, size uint64, c *content) {
 //go:noinline
 func keepFirst(field *string, value string) {
 	if *field == "" {
-		*field = text.TrimLeft(value)
+		*field = text.Trim(value)
 	}
 }
 
 // udfString decodes a field whose first byte gives the bits of a character, and whose last gives the length.
 func udfString(d block, at, size int) string {
-	length := min(max(int(d[at+size-1])-1, 0), size-2)
-	switch d[at] {
-	case 8:
-		return d.latin1(at+1, length)
-	case 16:
-		return d.utf16(at+1, length, true)
+	if d[at] != 8 && d[at] != 16 {
+		return ""
 	}
-	return ""
+	return d.decode(at+1, min(int(d[at+size-1])-1, size-2), int(d[at]/8), true)
 }
 
 // udfUUID makes 16 hex digits from the name of the volume set, which should start with as many and often does not.

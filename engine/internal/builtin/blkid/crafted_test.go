@@ -110,7 +110,7 @@ func crafted() []sample {
 		one("nvidia", "TYPE=nvidia_raid_member", func(d disk) { d.put(-1024, "NVIDIA  ", le(4, 30), le(4, 0), le(2, 100)) }),
 		one("promise", "TYPE=promise_fasttrack_raid_member", func(d disk) { d.put(-63*512, promiseMagic) }),
 		{name: "promise far from the end", want: "TYPE=promise_fasttrack_raid_member", sizeMiB: 1024, craft: func(d disk) { d.put(-3087*512, promiseMagic) }},
-		{name: "ddf far from the end", want: "TYPE=ddf_raid_member", sizeMiB: 1024, craft: func(d disk) { d.put(-257*512, "\xde\x11\xde\x11", zeros(4), someID) }},
+		{name: "ddf far from the end", want: "TYPE=ddf_raid_member", sizeMiB: 1024, craft: func(d disk) { d.put(-257*512, "\xde\x11\xde\x11", zeros(4), padded(someID, 24), "01.02.00") }},
 		one("hpt45x", "TYPE=hpt45x_raid_member", func(d disk) { d.put(-11*512, le(4, 0x5a7816f3)) }),
 		one("hpt37x", "TYPE=hpt37x_raid_member", func(d disk) { d.put(9*512+32, le(4, 0x5a7816f0)) }),
 		one("adaptec", "TYPE=adaptec_raid_member", func(d disk) { d.put(-512, padded(be(4, 0x37fc4d1e), 63), padded("\x08", 193), "DPTM") }),

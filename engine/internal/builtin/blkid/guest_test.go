@@ -79,7 +79,7 @@ func TestRealDevicesAgreeWithUdev(t *testing.T) {
 		"start=1MiB,size=2MiB,type=U,uuid="+lab.UUID(1)+",name=\"EFI é/ \",attrs=RequiredPartition\n"+
 		root+"uuid="+lab.UUID(2)+",name=os_9\n"+root+"uuid="+lab.UUID(3)+",name=os_10\n")
 	lab.Format(t, gpt, 1, 2, lab.Tool(t, "mkfs.fat", "dosfstools"), "-n", "ESP")
-	mbr := lab.Image(t, 16, "label: dos\n,2M,83,*\n,10M,5\n,2M,82\n,2M,83\n")
+	mbr := lab.Image(t, 16, "label: dos\n1M,2M,83,*\n3M,10M,5\n4M,2M,82\n7M,2M,83\n")
 	large := sample{sizeMiB: 16, tools: "fdisk:fdisk", script: `printf 'g\nn\n\n\n+4M\nw\n' | fdisk -b 4096 disk`}
 	disc := sample{tools: iso, script: `genisoimage -J -V 'My disc' -o disk tree; truncate -s 4M disk`}
 	programs := map[string]string{"/tools/probe": lab.Build(t, "./engine/internal/builtin/blkid/testdata/probe", "GOARCH=amd64")}

@@ -1,6 +1,6 @@
 // Package netif asks the kernel about the network interfaces of this process's namespace, and changes them.
 //
-// Questions that every event asks are ioctls, which cost a tenth of a netlink exchange.
+// Questions that every event asks are ioctls, which cost much less than a netlink exchange.
 // Changes go through rtnetlink, which names an interface by its index and so cannot hit another after a rename.
 package netif
 
@@ -20,10 +20,10 @@ type Kernel struct {
 	control atomic.Int32 // one more than the descriptor for ioctls
 
 	mu       sync.Mutex
-	route    *netlink.Conn
-	raw      int // one more than the descriptor for SetAddress
+	settings *netlink.Conn
+	raw      int // one more than the descriptor for exchange
 	sequence uint32
-	buffer   [128]byte
+	buffer   []byte
 }
 
 // Close closes the sockets. No other call may be under way.
@@ -35,10 +35,10 @@ func (k *Kernel) Close() {
 			_ = unix.Close(fd - 1)
 		}
 	}
-	if k.route != nil {
-		_ = k.route.Close()
+	if k.settings != nil {
+		_ = k.settings.Close()
 	}
-	k.route, k.raw = nil, 0
+	k.settings, k.raw = nil, 0
 }
 
 func (k *Kernel) controlSocket() (int, error) {

@@ -113,9 +113,7 @@ func TestStrictKeepsTheOldFile(t *testing.T) {
 	m.expect("A=new\n", "query", "k")
 }
 
-type failingContent struct{}
-
-func (failingContent) WriteTo(w io.Writer) (int64, error) {
+func writeHalf(w io.Writer) (int64, error) {
 	n, err := w.Write([]byte("half"))
 	return int64(n), errors.Join(err, syscall.ENOSPC)
 }
@@ -123,7 +121,7 @@ func (failingContent) WriteTo(w io.Writer) (int64, error) {
 func TestFailedWriteLeavesOnlyTheOldFile(t *testing.T) {
 	m := newMachine(t, "")
 	m.Write("/etc/hwdb.bin", "old")
-	err := replace(m.Roots.Top+"/etc/hwdb.bin", failingContent{})
+	err := replace(m.Roots.Top+"/etc/hwdb.bin", writeHalf)
 	left, _ := filepath.Glob(m.Roots.Top + "/etc/*")
 	if !errors.Is(err, syscall.ENOSPC) || len(left) != 1 || string(m.read("/etc/hwdb.bin")) != "old" {
 		t.Errorf("got %v and the files %q", err, left)

@@ -3,7 +3,6 @@ package hwdb
 import (
 	"errors"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 
@@ -42,7 +41,7 @@ func (a *applet) update() error {
 	if err := a.keepSubset(&source); err != nil {
 		return err
 	}
-	if err := replace(path, &source); err != nil {
+	if err := replace(path, source.WriteTo); err != nil {
 		return errors.New("cannot write " + path + ": " + err.Error())
 	}
 	for _, first := range hwdb.Paths(&a.target) {
@@ -91,14 +90,13 @@ func (a *applet) withoutSources(path string) error {
 }
 
 func (a *applet) keepSubset(source *hwdb.Source) error {
-	if keep, drop := a.line.All("keep-property"), a.line.All("drop-property"); len(keep)+len(drop) > 0 {
+	if keepAll := !a.line.Has("keep-property"); !keepAll || a.line.Has("drop-property") {
 		matches := func(name, pattern string) bool { return glob.Match(pattern, name) }
 		source.KeepProperties(func(name string) bool {
-			return (keep == nil || fitsAny(name, keep, matches)) && !fitsAny(name, drop, matches)
+			return (keepAll || a.selects("keep-property", name, matches)) && !a.selects("drop-property", name, matches)
 		})
 	}
-	keep, drop := a.line.All("keep-match"), a.line.All("drop-match")
-	wanted := func(string) bool { return keep == nil }
+	wanted := func(string) bool { return !a.line.Has("keep-match") }
 	if a.line.Has("this-machine") {
 		keys, err := machineKeys(a.Roots)
 		if err != nil {
@@ -107,14 +105,15 @@ func (a *applet) keepSubset(source *hwdb.Source) error {
 		wanted = hwdb.MatchingAny(keys)
 	}
 	source.KeepMatches(func(pattern string) bool {
-		return (fitsAny(pattern, keep, strings.HasPrefix) || wanted(pattern)) && !fitsAny(pattern, drop, strings.HasPrefix)
+		return (a.selects("keep-match", pattern, strings.HasPrefix) || wanted(pattern)) && !a.selects("drop-match", pattern, strings.HasPrefix)
 	})
 	return nil
 }
 
-func fitsAny(s string, choices []string, fits func(s, choice string) bool) bool {
-	for _, choice := range choices {
-		if fits(s, choice) {
+// selects reports whether s fits any of the values given for an option.
+func (a *applet) selects(option, s string, fits func(s, value string) bool) bool {
+	for _, given := range a.line.Options {
+		if given.Name == option && fits(s, given.Value) {
 			return true
 		}
 	}
@@ -127,7 +126,8 @@ func sameFile(a, b string) bool {
 }
 
 // replace puts a whole new file at path, or leaves the old one. Programs that have the old one mapped keep it.
-func replace(path string, content io.WriterTo) error {
+// It takes no io.WriterTo, since that would link os.File's ways of splicing into the binary.
+func replace(path string, fill func(io.Writer) (int64, error)) error {
 	var old unix.Stat_t
 	if unix.Stat(path, &old) == nil && old.Mode&unix.S_IFMT != unix.S_IFREG {
 		return errors.New("it is not a regular file")
@@ -137,17 +137,17 @@ func replace(path string, content io.WriterTo) error {
 			return err
 		}
 	}
-	file, temporary, err := createBeside(path)
+	fd, temporary, err := createBeside(path)
 	if err != nil {
 		return err
 	}
-	if _, err = content.WriteTo(file); err == nil {
-		err = file.Chmod(0o444) // Whatever the umask is, every program must be able to read it.
+	if _, err = fill(descriptor(fd)); err == nil {
+		err = unix.Fchmod(fd, 0o444) // Whatever the umask is, every program must be able to read it.
 	}
 	if err == nil {
-		err = file.Sync()
+		err = unix.Fsync(fd)
 	}
-	if closeErr := file.Close(); err == nil {
+	if closeErr := unix.Close(fd); err == nil {
 		err = closeErr
 	}
 	if err == nil {
@@ -156,20 +156,23 @@ func replace(path string, content io.WriterTo) error {
 	if err != nil {
 		_ = unix.Unlink(temporary) // The first error says more.
 	}
-	if cause := errors.Unwrap(err); cause != nil { // Without the temporary name.
-		return cause
-	}
 	return err
 }
 
-func createBeside(path string) (*os.File, string, error) {
-	for n := os.Getpid(); ; n++ {
-		temporary := path + ".new" + strconv.Itoa(n)
-		fd, err := rawfs.CWD.Open(unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600, temporary)
-		if err == nil {
-			return os.NewFile(uintptr(fd), temporary), temporary, nil
-		} else if err != unix.EEXIST {
-			return nil, "", err
+func createBeside(path string) (fd int, temporary string, err error) {
+	for n := unix.Getpid(); ; n++ {
+		temporary = path + ".new" + strconv.Itoa(n)
+		if fd, err = rawfs.CWD.Open(unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600, temporary); err != unix.EEXIST {
+			return fd, temporary, err
 		}
 	}
+}
+
+type descriptor int
+
+func (fd descriptor) Write(data []byte) (int, error) {
+	if err := rawfs.WriteAll(int(fd), data); err != nil {
+		return 0, err
+	}
+	return len(data), nil
 }

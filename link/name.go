@@ -106,21 +106,13 @@ func (f *File) Name(i *Interface, scheme naming.Scheme) Choice {
 
 // AlternativeNames returns, sorted, the other names that an interface should have beside its choice.
 func (f *File) AlternativeNames(i *Interface, choice Choice) []string {
-	var names []string
-	add := func(name string) {
-		if name != choice.Name && name != i.name && naming.ValidName(name, true) {
+	names := append(slices.Clone(f.alternativeNames), choice.TooLong...)
+	for _, policy := range f.alternativePolicy {
+		if name := i.candidate(policy); naming.ValidName(name, true) {
 			names = append(names, name)
 		}
 	}
-	for _, name := range f.alternativeNames {
-		add(name)
-	}
-	for _, name := range choice.TooLong {
-		add(name)
-	}
-	for _, policy := range f.alternativePolicy {
-		add(i.candidate(policy))
-	}
+	names = slices.DeleteFunc(names, func(name string) bool { return name == choice.Name || name == i.name })
 	slices.Sort(names)
 	return slices.Compact(names)
 }

@@ -55,6 +55,9 @@ func parse(c *Config, source conffile.File, dropIns []conffile.File) (*File, []c
 	return p.file, p.findings
 }
 
+// report is not inlined, since its many callers would each grow by a kilobyte.
+//
+//go:noinline
 func (p *parser) report(severity conffile.Severity, cause, remedy string) {
 	p.broken = p.broken || severity == conffile.Error
 	if len(p.findings) == maxFindings && severity != conffile.Error {
@@ -74,6 +77,8 @@ func (p *parser) drop(cause, remedy string) {
 }
 
 // quoted returns text from a file as messages show it.
+//
+//go:noinline
 func quoted(s string) string {
 	if len(s) > 140 {
 		s = s[:140] + "..."

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/big"
 	"net"
+	"net/netip"
 	"os"
 	"regexp"
 	"slices"
@@ -136,6 +137,7 @@ func TestAddressSpellings(t *testing.T) {
 	for written, want := range map[string]string{
 		"12:34:56:78:90:AB": "12:34:56:78:90:ab", "12-34-56-78-90-ab": "12:34:56:78:90:ab", "1234.5678.90ab": "12:34:56:78:90:ab",
 		"2:0:0:0:0:1": "02:00:00:00:00:01", "192.168.0.1": "c0:a8:00:01", "::1": strings.Repeat("00:", 15) + "01",
+		"::ffff:10.0.0.1": strings.Repeat("00:", 10) + "ff:ff:0a:00:00:01", "1::2::3": "", "1:2:3:4:5:6:7::8": "", "1.2.3.256": "",
 		"12:34:56:78:90": "", "12:34-56:78:90:ab": "", "012:34:56:78:90:ab": "", "12:34:56:78:90:ab:": "", "": "",
 	} {
 		if got, ok := parseAddress(written); formatAddress([]byte(got)) != want || ok != (want != "") {
@@ -147,6 +149,10 @@ func TestAddressSpellings(t *testing.T) {
 		address := rapid.SliceOfN(rapid.Byte(), length, length).Draw(t, "address")
 		if got, _ := parseAddress(net.HardwareAddr(address).String()); got != string(address) {
 			t.Fatalf("got %x", got)
+		}
+		ip := netip.AddrFrom16([16]byte(rapid.SliceOfN(rapid.SampledFrom([]byte{0, 0, 0, 1, 0xff}), 16, 16).Draw(t, "IPv6")))
+		if got, _ := parseAddress(ip.String()); got != string(ip.AsSlice()) {
+			t.Fatalf("%s gives %x", ip, got)
 		}
 	})
 }

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"net/netip"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -58,31 +57,58 @@ const (
 
 // parseAddress returns the bytes of a hardware address. Tunnels have IP addresses for theirs.
 func parseAddress(s string) (string, bool) {
-	if ip, err := netip.ParseAddr(s); err == nil {
-		return string(ip.AsSlice()), ip.Zone() == ""
-	}
-	separator, bits := ":", 8
-	if strings.Contains(s, "-") {
-		separator = "-"
-	} else if strings.Contains(s, ".") {
-		separator, bits = ".", 16
-	}
-	var address []byte
-	for _, field := range strings.SplitN(s, separator, infinibandLength+1) {
-		n, err := strconv.ParseUint(field, 16, bits)
-		if err != nil || len(field) > bits/4 {
-			return "", false
-		}
-		if bits == 16 {
-			address = append(address, byte(n>>8))
-		}
-		address = append(address, byte(n))
+	var address string
+	switch colons, dots := strings.Count(s, ":"), strings.Count(s, "."); {
+	case colons == 7 || strings.Contains(s, "::"):
+		address = parseIPv6(s)
+	case dots == 3:
+		address = parseFields(s, ".", 10, 1)
+	case dots > 0:
+		address = parseFields(s, ".", 16, 2)
+	case colons > 0:
+		address = parseFields(s, ":", 16, 1)
+	default:
+		address = parseFields(s, "-", 16, 1)
 	}
 	switch len(address) {
 	case 4, ethernetLength, 16, infinibandLength:
-		return string(address), true
+		return address, true
 	}
 	return "", false
+}
+
+// parseFields reads numbers of width bytes each. It returns "" if one is not valid.
+func parseFields(s, separator string, base, width int) string {
+	var out []byte
+	for _, field := range strings.SplitN(s, separator, infinibandLength+1) {
+		n, err := strconv.ParseUint(field, base, 8*width)
+		if err != nil || base == 16 && len(field) > 2*width {
+			return ""
+		}
+		if width == 2 {
+			out = append(out, byte(n>>8))
+		}
+		out = append(out, byte(n))
+	}
+	return string(out)
+}
+
+// parseIPv6 saves linking net/netip, which is large and does work at every start.
+func parseIPv6(s string) string {
+	if last := strings.LastIndexByte(s, ':') + 1; strings.Contains(s[last:], ".") {
+		groups, tail := parseIPv6(s[:last]+"0:0"), parseFields(s[last:], ".", 10, 1)
+		if groups == "" || len(tail) != 4 {
+			return ""
+		}
+		return groups[:12] + tail
+	}
+	before, after, shortened := strings.Cut(s, "::")
+	head, tail := parseFields(before, ":", 16, 2), parseFields(after, ":", 16, 2)
+	gap := 16 - len(head) - len(tail)
+	if head == "" && before != "" || tail == "" && after != "" || gap < 0 || shortened != (gap > 0) {
+		return ""
+	}
+	return head + string(make([]byte, gap)) + tail
 }
 
 func formatAddress(address []byte) string {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -46,15 +47,14 @@ wait -t 5 --settle /dev/disk/by-label/system /sys/class/net/lo
 wait -t 0.1 /dev/nothing
 wait -t 5 --removed /dev/nothing
 lock -p -d /dev/nvme0n1p2 -d /dev/vda -b /dev/nvme0n1p1
-lock -d /dev/vda grep -q x /nothing
-lock -d /dev/vda /ref/udevadm lock -t 0 -d /dev/vda true
+lock -d /dev/vda echo locked
 hwdb --test=usb:v046DpC52B
 control
 control --ping`
 
 const comparison = `
 load $MODULES
-await test -e /dev/sdc -a -e /dev/sr0 -a -e /dev/input/event3
+await test -e /dev/sdc -a -e /dev/sr0 -a -e /dev/input/mouse0
 coldplug; sleep 2; udevadm settle
 mkdir /ours; ln -s /sbin/udevbox /ours/udevadm; ln -s /sbin/udevbox /ours/udevd
 set -f
@@ -65,14 +65,12 @@ while read -r command; do
 done </commands
 
 section monitors
-for side in ref ours; do
-	/$side/udevadm monitor -p -s block/partition -s mem -t systemd >/tmp/$side & pids="$pids $!"
-	await grep -q KERNEL /tmp/$side
-done
-udevadm trigger -w /dev/null; udevadm trigger -w /dev/nvme0n1
-for side in ref ours; do await grep -q 'UDEV.*nvme0n1p1' /tmp/$side; await grep -q 'UDEV.*nvme0n1p2' /tmp/$side; done
+listen() { /$1/udevadm monitor $3 >/tmp/$1-$2 & pids="$pids $!"; await grep -q KERNEL /tmp/$1-$2; }
+for side in ref ours; do listen $side subsystems '-p -s block/partition -s mem'; listen $side tags '-t systemd -t seat'; done
+for device in null nvme0n1p1 vda nvme0n1p2; do udevadm trigger -w /dev/$device; sleep 0.3; done
+for file in ref-subsystems ref-tags ours-subsystems ours-tags; do await grep -q 'UDEV.*nvme0n1p2' /tmp/$file; done
 for pid in $pids; do kill $pid; wait $pid; echo "exit $?"; done
-for side in ref ours; do section "$side monitor"; cat /tmp/$side; done
+for side in ref ours; do section "$side monitor"; cat /tmp/$side-subsystems /tmp/$side-tags; done
 
 section snapshot
 /ours/udevadm snapshot >/tmp/board; /ours/udevadm info -e --snapshot=/tmp/board
@@ -94,6 +92,8 @@ section extras
 /ours/udevadm control --trace=yes --revert; echo "ignored $?"
 /ours/udevadm wait --unique -t 20 'PARTLABEL=main system' 'LABEL=home/ü' | wc -l
 /ours/udevadm info --claimants=disk/by-label/system | grep -c 'nvme0n1p2  *0  *yes'
+/ours/udevadm lock -d /dev/nvme0n1p1 /ref/udevadm lock -t 0 -d /dev/nvme0n1 true; echo "held $?"
+/ours/udevadm lock -d /dev/vda sh -c 'exit 7'; echo "passed on $?"
 drive ours
 /ours/udevd --daemon
 drive ref
@@ -122,6 +122,7 @@ func TestAgainstSystemdsUdevadm(t *testing.T) {
 	guest.Manager, guest.Script = lab.Reference, comparison
 	guest.Programs = map[string]string{"/sbin/udevbox": lab.Binary(t)}
 	guest.Files = map[string]string{"/commands": sharedCommands + "\n"}
+	guest.Timeout = 15 * time.Minute
 	out := lab.Boot(t, guest)
 
 	for _, command := range append(strings.Split(sharedCommands, "\n"), "monitor") {
@@ -132,14 +133,14 @@ func TestAgainstSystemdsUdevadm(t *testing.T) {
 	}
 	out.Expect(t, "ref info --export-db", "E: ID_FS_LABEL=system", "S: disk/by-label/spill")
 	out.Expect(t, "ref monitor", "DEVNAME=/dev/null", "ID_FS_LABEL=EFI")
-	if got := out.Lines("monitors"); !slices.Equal(got, []string{"exit 0", "exit 0"}) {
+	if got := out.Lines("monitors"); !slices.Equal(got, slices.Repeat([]string{"exit 0"}, 4)) {
 		t.Errorf("the monitors ended with %q", got)
 	}
 	priorities := regexp.MustCompile(`(?m)^L: .*$`) // The format has no place for them.
 	if diff := cmp.Diff(priorities.Split(out["live"], -1), priorities.Split(out["snapshot"], -1)); diff != "" {
 		t.Errorf("a snapshot differs from its machine:\n%s", diff)
 	}
-	out.Expect(t, "extras", "ignored 0", "2", "1")
+	out.Expect(t, "extras", "ignored 0", "2", "1", "held 1", "passed on 7")
 	for _, side := range []string{"ours", "ref"} {
 		out.Expect(t, side+" drives", "orders 0", "stopped 1", "started 0", "/dev/"+side+"-yes", "10", "exit 0", "gone")
 	}

@@ -26,7 +26,7 @@ func monitorCommand() getopt.Command {
 			{Name: "property", Short: 'p', Help: "Print each event's properties"},
 			{Name: "environment", Short: 'e'},
 			{Name: "subsystem-match", Short: 's', Value: "SUBSYSTEM[/DEVTYPE]", Help: "Only events in one of these subsystems"},
-			{Name: "tag-match", Short: 't', Value: "TAG", Help: "Of the daemon's events, only those with one of these tags"},
+			{Name: "tag-match", Short: 't', Value: "TAG", Help: "Only events with one of these tags; the kernel's have none"},
 		},
 		Examples: `udevadm monitor
 udevadm monitor --udev --property --subsystem-match=block/disk`,
@@ -37,13 +37,13 @@ udevadm monitor --udev --property --subsystem-match=block/disk`,
 type source struct {
 	label  string
 	socket *uevent.Socket
-	tags   []string
 }
 
 type monitor struct {
 	p          *cli.Process
 	sources    []source
 	subsystems []string
+	tags       []string
 	properties bool
 }
 
@@ -51,21 +51,21 @@ func runMonitor(p *cli.Process, line getopt.Line) error {
 	if leavesHostAlone(p) {
 		return nil
 	}
-	m := monitor{p: p, subsystems: line.All("subsystem-match"), properties: line.Has("property") || line.Has("environment")}
+	m := monitor{p: p, subsystems: line.All("subsystem-match"), tags: line.All("tag-match"), properties: line.Has("property") || line.Has("environment")}
 	legend := ""
 	if line.Has("kernel") || !line.Has("udev") {
 		socket, err := uevent.Open(uevent.Kernel)
 		if err != nil {
 			return err
 		}
-		m.sources, legend = append(m.sources, source{"KERNEL", socket, nil}), "KERNEL - the kernel uevent\n"
+		m.sources, legend = append(m.sources, source{"KERNEL", socket}), "KERNEL - the kernel uevent\n"
 	}
 	if line.Has("udev") || !line.Has("kernel") {
 		socket, err := uevent.Open(uevent.Udev)
 		if err != nil {
 			return err
 		}
-		m.sources = append(m.sources, source{"UDEV  ", socket, line.All("tag-match")})
+		m.sources = append(m.sources, source{"UDEV  ", socket})
 		legend = "UDEV - the event which udev sends out after rule processing\n" + legend
 	}
 	signals, failure := make(chan os.Signal, 1), make(chan error, 1)
@@ -103,7 +103,7 @@ func (m *monitor) printEvents() error {
 			m.p.Fail("udevadm monitor", "events came faster than they could be printed, and some are missing here")
 		case err != nil:
 			return err
-		case m.wants(event, m.sources[i].tags):
+		case m.wants(event):
 			if _, err := io.WriteString(m.p.Stdout, m.format(m.sources[i].label, event)); err != nil {
 				return err
 			}
@@ -112,18 +112,18 @@ func (m *monitor) printEvents() error {
 	}
 }
 
-func (m *monitor) wants(event string, tags []string) bool {
+func (m *monitor) wants(event string) bool {
 	subsystem := uevent.Value(event, "SUBSYSTEM")
 	if m.subsystems != nil && !slices.Contains(m.subsystems, subsystem) &&
 		!slices.Contains(m.subsystems, subsystem+"/"+uevent.Value(event, "DEVTYPE")) {
 		return false
 	}
-	for _, tag := range tags {
+	for _, tag := range m.tags {
 		if strings.Contains(uevent.Value(event, "TAGS"), ":"+tag+":") {
 			return true
 		}
 	}
-	return tags == nil
+	return m.tags == nil
 }
 
 func (m *monitor) format(label, event string) string {

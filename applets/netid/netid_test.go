@@ -72,7 +72,7 @@ INTERFACE=enp3s0
 ID_NET_NAMING_SCHEME=v245
 ID_NET_NAME_PATH=enp3s0
 ID_NET_NAME_SLOT=ens4
-ID_NET_LINK_FILE=built-in/99-default.link
+ID_NET_LINK_FILE=<built-in>/99-default.link
 ID_NET_NAME=ens4
 
 INTERFACE=lo
@@ -103,7 +103,7 @@ func TestJSON(t *testing.T) {
 	want := map[string]any{
 		"interface": "eno1", "devpath": "/devices/pci0000:00/0000:00:1f.6/net/eno1", "scheme": "v255", "onboard": "eno1", "slot": nil,
 		"path": "enp0s31f6", "mac": "enx54ee75cb1dc0", "label": `Port "1"`, "picked": "eno1", "policy": "onboard",
-		"linkFile": "built-in/99-default.link", "alternativeNames": []any{"enp0s31f6", "enx54ee75cb1dc0"},
+		"linkFile": "<built-in>/99-default.link", "alternativeNames": []any{"enp0s31f6", "enx54ee75cb1dc0"},
 	}
 	if diff := cmp.Diff(want, got[0]); diff != "" {
 		t.Error(diff)
@@ -124,7 +124,7 @@ func TestExplain(t *testing.T) {
 	contains(t, out,
 		"ID_NET_NAME_SLOT: none\n    the slot is a bridge's", `/bus/pci/slots/4/address is "0000:00:1c"`,
 		"ID_NET_NAME_PATH: enp3s0\n  en    Ethernet", "  p3s0  PCI bus and device", `enp3s0/addr_assign_type is "1"`,
-		`0000:00:1f.6/acpi_index is "1"`, `Picked: eno1, by the policy "onboard" in built-in/99-default.link`,
+		`0000:00:1f.6/acpi_index is "1"`, `Picked: eno1, by the policy "onboard" in <built-in>/99-default.link`,
 		`lo/type is "772"`, "Picked: lo, its present name, as no link file matches")
 }
 

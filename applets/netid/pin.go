@@ -92,7 +92,7 @@ func (r *report) settings(path string) (string, error) {
 		return "", nil
 	}
 	file := conffile.File{Path: path}
-	if strings.HasPrefix(path, "built-in/") {
+	if strings.HasPrefix(path, "<built-in>/") {
 		file.Builtin = "[Link]\n" + builtinSettings
 	}
 	dropIns, _ := conffile.List(r.tree.Roots.Search("systemd/network/"+rawfs.Base(path)+".d"), ".conf") // Loading has warned.

@@ -59,7 +59,10 @@ func (d *Device) Record() *database.Record {
 	}
 	if d.known&knowsRecord == 0 {
 		d.known |= knowsRecord
-		if id := d.ID(); id != "" {
+		if content, ok := d.tree.pretended[d.ID()]; ok {
+			d.record.Parse(content)
+			d.stored = true
+		} else if id := d.ID(); id != "" {
 			_, err := d.tree.Store.Load(id, d.record)
 			d.stored = err == nil
 		}

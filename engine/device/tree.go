@@ -21,6 +21,8 @@ type Tree struct {
 	Store database.Store
 	sys   rawfs.Dir
 
+	pretended map[string]string // records by ID that stand in for the database's
+
 	mu        sync.Mutex
 	ancestors map[string]shape // nil unless RememberAncestors was called
 }
@@ -58,6 +60,15 @@ func (t *Tree) RememberAncestors() {
 	if t.ancestors == nil || len(t.ancestors) > 0 {
 		t.ancestors = make(map[string]shape)
 	}
+}
+
+// Pretend makes later reads find d's record as if it had been saved, so that a dry run of many devices
+// sees what the real one would. No other goroutine may be using the tree.
+func (t *Tree) Pretend(d *Device) {
+	if t.pretended == nil {
+		t.pretended = make(map[string]string)
+	}
+	t.pretended[d.ID()] = string(d.Record().Append(nil))
 }
 
 func (t *Tree) parentOf(devPath string) *Device {

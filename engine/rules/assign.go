@@ -167,7 +167,7 @@ func (e *Event) assignName(t *Term) {
 	case !e.Device.HasNode():
 		e.step(Refused, "", "the device is not an interface and has no node")
 		return
-	case t.flags&classic == 0 && (!e.MakesNodes || e.set.options.Dialect == Modern):
+	case t.flags&classic == 0 && (!e.MakesNodes() || e.set.options.Dialect == Modern):
 		if name != e.Device.NodeName() {
 			e.refuse("only interfaces can be renamed; give the node another name with SYMLINK")
 		}

@@ -26,8 +26,9 @@ type Effects interface {
 	Write(path, value string) error
 	// WaitFor reports whether path exists, or comes to within the time that WAIT_FOR allows.
 	WaitFor(path string) bool
-	// Node returns a path at which a program can open the device now.
-	Node() string
+	// Node returns a path at which a program can open the device now. If the node is still to be made,
+	// temporary asks for one that is not at any name the device may end up with.
+	Node(temporary bool) string
 	// Enumerate reserves the first of prefix+suffix, prefix+"1"+suffix and so on that no other device has.
 	Enumerate(prefix, suffix string) string
 	// SetTimeout changes how long the event may take in all.
@@ -69,7 +70,7 @@ type Event struct {
 	// Trace, if not nil, is told every step.
 	Trace func(Step)
 	// MakesNodes says that no devtmpfs does, so NAME may name a node.
-	MakesNodes bool
+	MakesNodes func() bool
 	// StrictNames limits NAME to what an interface can be called, as naming schemes from v249 on do.
 	StrictNames func() bool
 

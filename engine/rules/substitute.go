@@ -152,7 +152,7 @@ func (e *Event) substitute(sub substitution) string {
 	case 's':
 		return text.ReplaceUnsafe(text.TrimRight(e.substituteAttr(sub.attr)), inputBytes)
 	case 'N':
-		return e.Effects.Node()
+		return e.Effects.Node(e.inClassicRule())
 	case 'k':
 		return d.SysName()
 	case 'n':

@@ -66,6 +66,23 @@ func (q *Queue) Push(event string) {
 	q.size += len(event) + backlogCost
 }
 
+// PushFront adds events before those that have not been looked at yet. It keeps the slice.
+func (q *Queue) PushFront(events []string) {
+	for _, event := range events {
+		q.size += len(event) + backlogCost
+	}
+	q.backlog = append(events, q.backlog...)
+}
+
+// Len counts the unfinished events.
+func (q *Queue) Len() int {
+	count := len(q.backlog)
+	for e := q.oldest; e != nil; e = e.newer {
+		count++
+	}
+	return count
+}
+
 // Size returns about how many bytes the unfinished events take.
 func (q *Queue) Size() int { return q.size }
 

@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"path/filepath"
+
+	"github.com/udevbox/udevbox/engine/config"
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/getopt"
+	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/snapshot"
+)
+
+// Configure reads udev.conf, and returns it with a logger to standard error at its level.
+func (p *Process) Configure() (config.Config, logger.Logger) {
+	settings, findings := config.Load(p.Roots, p.Getenv)
+	log := logger.New(p.Stderr, settings.LogLevel)
+	conffile.Log(log, findings)
+	return settings, log
+}
+
+// IsHost reports whether the process works on the running system, and not on a fake one in a test.
+// Only then may it listen to the kernel, broadcast, or write to the system's logs.
+func (p *Process) IsHost() bool { return p.Roots.Top == "" }
+
+// ConfigureElsewhere is Configure for a command with the options --root and --snapshot, which take the
+// configuration and the devices from another machine. The caller calls cleanup when it is done.
+func (p *Process) ConfigureElsewhere(line *getopt.Line) (settings config.Config, log logger.Logger, cleanup func(), err error) {
+	other := *p
+	if root, given := line.Lookup("root"); given {
+		if other.Roots.Top, err = existingDir(root); err != nil {
+			return settings, log, nil, err
+		}
+	}
+	settings, log = other.Configure()
+	if line.Has("root") { // Its udev_root and udev_db are not where this machine's devices are.
+		settings.Roots.Dev, settings.Roots.Run = p.Roots.Dev, p.Roots.Run
+	}
+	cleanup = func() {}
+	if path, given := line.Lookup("snapshot"); given {
+		settings.Roots, cleanup, err = snapshot.Load(path, settings.Roots)
+	}
+	return settings, log, cleanup, err
+}
+
+func existingDir(dir string) (string, error) {
+	dir, err := filepath.Abs(dir)
+	if err == nil {
+		_, err = filepath.EvalSymlinks(dir + "/.")
+	}
+	if dir == "/" {
+		dir = ""
+	}
+	return dir, err
+}

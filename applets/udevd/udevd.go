@@ -1,0 +1,118 @@
+// Package udevd is the applet that handles the kernel's device events: as a daemon, or once for all present devices.
+package udevd
+
+import (
+	"context"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/engine/config"
+	"github.com/udevbox/udevbox/engine/daemon"
+	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/leaf/cmdline"
+	"github.com/udevbox/udevbox/engine/leaf/getopt"
+	"github.com/udevbox/udevbox/engine/leaf/logger"
+)
+
+var command = getopt.Command{
+	Name: "udevd", Usage: "[OPTION]...",
+	About: "Load drivers, name interfaces, and give devices their links and permissions as they appear.",
+	Options: []getopt.Option{
+		{Name: "daemon", Short: 'd', Help: "Detach, and return once the daemon is listening"},
+		{Name: "once", Help: "Handle the present devices and those that their drivers bring, then exit"},
+		{Name: "dry-run", Help: "With --once: change nothing, and print what would be set"},
+		{Name: "snapshot", Value: "FILE", Help: "With --dry-run: take the devices from a snapshot"},
+		{Name: "root", Value: "DIR", Help: "With --dry-run: take the configuration from below DIR"},
+		{Name: "debug", Short: 'D', Help: "Log every step"},
+		{Name: "children-max", Short: 'c', Value: "N", Help: "Run at most N events at a time"},
+		{Name: "exec-delay", Short: 'e', Value: "SECONDS", Help: "Wait before each RUN program"},
+		{Name: "event-timeout", Short: 't', Value: "SECONDS", Help: "Give up an event after this time (180)"},
+		{Name: "timeout-signal", Short: 's', Value: "SIGNAL", Help: "Send this to a program whose time is up (SIGKILL)"},
+		{Name: "resolve-names", Short: 'N', Value: "WHEN", Help: "Look up users and groups early, late or never"},
+		{Name: "ready-fd", Value: "FD", Help: "Write a newline to this descriptor once listening"},
+		{Name: "version", Short: 'V', Help: "Print the version of systemd that this matches"},
+	},
+	Examples: `udevd --daemon; udevadm trigger --action=add; udevadm settle
+udevd --once
+udevd --once --dry-run
+udevd --once --dry-run --snapshot board.umockdev --root ./rootfs`,
+}
+
+// Main runs the applet and returns its exit code.
+func Main(args []string) int { return run(cli.Host(), args) }
+
+func run(p *cli.Process, args []string) int {
+	line, exit, done := p.Parse(&command, args)
+	if done {
+		return exit
+	}
+	switch {
+	case line.Has("version"):
+		p.Print(cli.SystemdVersion, "\n")
+		return 0
+	case len(line.Operands) > 0:
+		return p.Fail("udevd", "unexpected argument \"", line.Operands[0], "\"; see udevd --help")
+	case line.Has("once") && line.Has("daemon"):
+		return p.Fail("udevd", "--once leaves no daemon behind, so it cannot go with --daemon")
+	case line.Has("dry-run") && !line.Has("once"):
+		return p.Fail("udevd", "--dry-run needs --once")
+	case (line.Has("snapshot") || line.Has("root")) && !line.Has("dry-run"):
+		return p.Fail("udevd", "--snapshot and --root need --once --dry-run")
+	}
+	// Options are checked before detaching. The configuration is read only by the process that stays.
+	if cause := applyOptions(new(config.Config), &line); cause != "" {
+		return p.Fail("udevd", cause)
+	}
+	if !line.Has("dry-run") && p.IsHost() && os.Geteuid() != 0 {
+		return p.Fail("udevd", "only root can manage devices; udevd --once --dry-run shows what it would do")
+	}
+	if line.Has("daemon") && p.Getenv(detachedVariable) == "" {
+		return detach(p, args)
+	}
+	if err := start(p, &line); err != nil {
+		return p.Fail("udevd", err.Error())
+	}
+	return 0
+}
+
+func applyOptions(settings *config.Config, line *getopt.Line) (cause string) {
+	for _, option := range line.Options {
+		switch option.Name {
+		case "debug":
+			settings.LogLevel = logger.Debug
+		case "children-max", "exec-delay", "event-timeout", "timeout-signal", "resolve-names":
+			if wanted := settings.Set(strings.ReplaceAll(option.Name, "-", "_"), option.Value); wanted != "" {
+				return config.Refusal("--"+option.Name, option.Value, wanted)
+			}
+		}
+	}
+	return ""
+}
+
+func start(p *cli.Process, line *getopt.Line) error {
+	settings, log, cleanup, err := p.ConfigureElsewhere(line)
+	if err != nil {
+		return err
+	}
+	defer cleanup()
+	applyOptions(&settings, line)
+	kernelLine := cmdline.Read(settings.Roots.Proc)
+	settings.ApplyKernelOptions(kernelLine, log)
+	log.SetLevel(settings.LogLevel)
+	options := event.Options{Config: settings, Log: log, Getenv: p.Getenv, Cmdline: kernelLine, OwnsProcess: p.IsHost()}
+	if line.Has("dry-run") {
+		options.Mode, options.Replay = event.DryRun, line.Has("snapshot")
+		return dryRun(p, options)
+	}
+	if p.IsHost() {
+		unix.Umask(0o022)
+		useLittleMemory()
+	}
+	if line.Has("once") {
+		return daemon.Once(context.Background(), options)
+	}
+	return serve(p, line, options)
+}

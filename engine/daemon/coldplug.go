@@ -1,0 +1,101 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/uevent"
+)
+
+// probeTime is how long after a driver is loaded its devices may still appear. Buses are scanned in the
+// background, and usb-storage alone waits a second.
+const probeTime = 2 * time.Second
+
+func (d *Daemon) countArrival(text string) {
+	if action := uevent.Value(text, "ACTION"); action == "add" || action == "bind" {
+		d.arrivals++
+		if uevent.Value(text, "SUBSYSTEM") == "module" {
+			d.modules++
+		}
+	}
+}
+
+// coldplug handles an add event for every device, then for those that the loaded drivers bring, until nothing
+// is new. The Daemon must be a Guest. The error is the context's.
+func (d *Daemon) coldplug(ctx context.Context) error {
+	defer context.AfterFunc(ctx, d.Stop)()
+	tree, seqnum := d.Engine.Tree, d.seqnumEntry()
+	var events []string
+	for _, devPath := range tree.ScanSubsystems(nil) {
+		events = append(events, "ACTION=add\x00DEVPATH="+devPath+"\x00SUBSYSTEM="+tree.At(devPath).Subsystem()+"\x00"+seqnum)
+	}
+	var arrivals uint64
+	var programs uint32
+	tried := make(map[string]bool)
+	for look, limit := true, time.Now().Add(d.Engine.Config.EventTimeout); look && time.Now().Before(limit); events = nil {
+		// The kernel announces what is new. Looking as well covers the containers and fake trees where it does not.
+		for _, devPath := range tree.Scan(nil) {
+			if !tried[devPath] {
+				tried[devPath] = true
+				text := tree.At(devPath).Event("add") + seqnum
+				if key, _ := identify(text, nil); !d.seen.has(key) && uevent.Value(text, "SUBSYSTEM") != "" {
+					events = append(events, text)
+				}
+			}
+		}
+		d.mu.Lock()
+		d.queue.PushFront(events)
+		d.advance()
+		d.mu.Unlock()
+		latest := d.awaitQuiet(ctx, limit)
+		look = ctx.Err() == nil && len(events) > 0 && (latest != arrivals || d.Engine.ProgramsRun() != programs)
+		arrivals, programs = latest, d.Engine.ProgramsRun()
+	}
+	return ctx.Err()
+}
+
+// awaitQuiet settles and, once a module has been loaded, waits until no device has appeared for probeTime.
+// It returns how many have appeared in all.
+func (d *Daemon) awaitQuiet(ctx context.Context, limit time.Time) uint64 {
+	for arrivals, since := uint64(0), time.Now(); ; time.Sleep(100 * time.Millisecond) {
+		d.Settle()
+		d.mu.Lock()
+		if d.arrivals != arrivals {
+			arrivals, since = d.arrivals, time.Now()
+		}
+		quiet := d.modules == 0 || time.Since(since) > probeTime
+		if quiet {
+			d.modules = 0
+		}
+		d.mu.Unlock()
+		if quiet || ctx.Err() != nil || time.Now().After(limit) {
+			return arrivals
+		}
+	}
+}
+
+// Once runs a coldplug on an Engine of its own, and leaves nothing running.
+func Once(ctx context.Context, options event.Options) error {
+	if options.Config.Roots.Top == "" { // A fake machine has no kernel.
+		var err error
+		if options.Socket, err = uevent.Open(uevent.Kernel); err != nil {
+			options.Log.Debug("going on without the kernel's events: ", err.Error())
+		} else {
+			defer func() { _ = options.Socket.Close() }()
+		}
+	}
+	engine, err := event.New(options)
+	if err != nil {
+		return err
+	}
+	d := Start(Options{Engine: engine, Kernel: options.Socket, Guest: true})
+	err = d.coldplug(ctx)
+	d.Stop()
+	<-d.Done()
+	// A goroutine that was given up may come back, and its descriptors must not be another file's by then.
+	if d.pool.abandoned == 0 {
+		engine.Close()
+	}
+	return err
+}

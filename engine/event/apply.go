@@ -1,0 +1,175 @@
+package event
+
+import (
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/engine/database"
+	"github.com/udevbox/udevbox/engine/internal/node"
+	"github.com/udevbox/udevbox/engine/rules"
+)
+
+// apply makes the Plan real. A step that fails is logged and the others go on; each is safe to repeat,
+// so the device's next event mends what is missing. The record comes last, as it says that the rest is there.
+func (w *Worker) apply() {
+	d := w.Device
+	if d.Action() == "remove" {
+		if err := w.engine.forget(d.ID(), d.NodeName(), &w.previous, w.keepsNode()); err != nil {
+			w.Log.Error(err.Error())
+		}
+		if w.needsNote() {
+			w.engine.Tree.DropNote(d.DevPath())
+		}
+		return
+	}
+	kernelName := d.NodeName()
+	if index := d.IfIndex(); index != 0 {
+		w.rename(index)
+	}
+	if d.HasNode() && d.NodeName() != "" {
+		w.applyNode()
+	}
+	w.stampInitialized()
+	w.save()
+	if w.needsNote() {
+		w.engine.Tree.Note(d, kernelName)
+		if old := d.Kernel().Get("DEVPATH_OLD"); old != "" && old != d.DevPath() {
+			w.engine.Tree.DropNote(old)
+		}
+	}
+}
+
+// needsNote reports whether the device's removal may come to the hotplug helper with nothing but its path.
+func (w *Worker) needsNote() bool {
+	if w.Device.HasNode() {
+		return w.engine.Helper || w.MakesNodes()
+	}
+	return w.engine.Helper && w.Device.IfIndex() != 0
+}
+
+func (w *Worker) rename(index int) {
+	d, renamer := w.Device, w.engine.renamer
+	current := d.Kernel().Get("INTERFACE")
+	switch {
+	case d.Action() == "move":
+		renamer.Retry() // Its old name is free.
+	case d.Action() != "add":
+	case w.Name == "" || w.Name == current:
+		renamer.Forget(index)
+	default:
+		renamed, err := renamer.Rename(index, current, w.Name)
+		if err != nil {
+			w.Log.Error("cannot rename the interface to ", w.Name, ": ", err.Error())
+		}
+		if renamed {
+			// Subscribers wait for the kernel's move event, whose record no longer has this.
+			d.SetProperty("ID_RENAMING", "1")
+			d.Renamed(w.Name)
+		}
+	}
+}
+
+func (w *Worker) applyNode() {
+	d, nodes := w.Device, &w.engine.nodes
+	record, id := d.Record(), d.ID()
+	if w.placeNode() {
+		w.applyAccess()
+		if err := nodes.LinkNumber(id, d.NodeName()); err != nil {
+			w.Log.Error("cannot link the device's number to ", d.DevNode(), ": ", err.Error())
+		}
+	} else {
+		record.Links.Clear()
+	}
+	for _, link := range w.previous.Links.Pairs() {
+		if !record.Links.Has(link.Key) {
+			w.reportLink("remove", link.Key, nodes.Release(link.Key, id))
+		}
+	}
+	claim := database.Claim{ID: id, Priority: record.LinkPriority, Node: d.DevNode()}
+	for _, link := range record.Links.Pairs() {
+		w.reportLink("make", link.Key, nodes.Claim(link.Key, claim))
+	}
+}
+
+func (w *Worker) reportLink(verb, link string, err error) {
+	if err != nil {
+		w.Log.Error("cannot ", verb, " the link ", w.engine.nodes.Path, "/", link, ": ", err.Error())
+	}
+}
+
+// Access returns the permissions that the node is to have: the rules', or else the kernel's.
+func (w *Worker) Access() rules.Permissions {
+	kernel := func(given int32, key string, base int) int32 {
+		if value := w.Device.Kernel().Get(key); given == rules.Unset && value != "" {
+			if number, err := strconv.ParseUint(value, base, 32); err == nil {
+				return int32(uint32(number))
+			}
+		}
+		return given
+	}
+	p := rules.Permissions{Owner: kernel(w.Owner, "DEVUID", 10), Group: kernel(w.Group, "DEVGID", 10), Mode: kernel(w.Mode, "DEVMODE", 8)}
+	if p.Mode == rules.Unset && p.Group != rules.Unset && p.Group != 0 {
+		p.Mode = 0o660 // A group is given so that it can use the device.
+	}
+	return p
+}
+
+func (w *Worker) applyAccess() {
+	d := w.Device
+	access := node.Access{Permissions: w.Access(), Touch: d.Action() == "change"}
+	for _, label := range w.Labels.Pairs() {
+		switch label.Key {
+		case "selinux":
+			access.Labels = append(access.Labels, node.Label{Attribute: "security.selinux", Value: label.Value + "\x00"})
+		case "smack":
+			access.Labels = append(access.Labels, node.Label{Attribute: "security.SMACK64", Value: label.Value})
+		default:
+			w.Log.Warn("SECLABEL{", label.Key, "} is ignored: the modules are selinux and smack")
+		}
+	}
+	if access.Owner&access.Group&access.Mode == rules.Unset && len(access.Labels) == 0 && !access.Touch {
+		return
+	}
+	number := w.number()
+	for extra := 0; extra <= d.Record().Partitions; extra++ {
+		name, number := partitionNode(d.NodeName(), number, extra)
+		// A node that has gone, or is another's by now, belongs to an event that is still to come.
+		if err := w.engine.nodes.SetAccess(name, number, access); err == unix.ENOENT || err == node.ErrOtherFile {
+			w.Log.Debug("left the permissions of ", name, " alone: ", err.Error())
+		} else if err != nil {
+			w.Log.Error("cannot set the permissions of ", d.DevNode(), ": ", err.Error())
+		}
+	}
+}
+
+func (w *Worker) save() {
+	d, store := w.Device, w.engine.Tree.Store
+	record, id := d.Record(), d.ID()
+	var err error
+	w.buffer = record.Append(w.buffer[:0])
+	switch {
+	case len(w.buffer) == 0 && id[0] == '+': // Only nodes and interfaces have a record that says nothing.
+		if w.isStored {
+			err = store.Remove(id)
+		}
+	case !w.isStored || string(w.buffer) != w.stored || record.Persistent != w.previous.Persistent:
+		err = store.Save(id, w.buffer, record.Persistent)
+	}
+	for _, tag := range record.Tags.Pairs() {
+		if err == nil {
+			err = store.Tag(id, tag.Key)
+		}
+	}
+	for _, tag := range w.previous.Tags.Pairs() {
+		if !record.Tags.Has(tag.Key) {
+			store.Untag(id, tag.Key)
+		}
+	}
+	if old := w.formerID(); old != "" && err == nil {
+		err = w.engine.forget(old, "", &w.previous, false)
+	}
+	if err != nil {
+		w.Log.Error("cannot update the database: ", err.Error())
+	}
+}

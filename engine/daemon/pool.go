@@ -12,12 +12,12 @@ import (
 // pool is the goroutines that run events. Most events never block, so it keeps only as many at work as there
 // are processors, plus one that is ready to go: the scheduler runs that one as soon as another blocks.
 type pool struct {
-	cpus    int
-	limit   int  // 0 for automatic
-	called  bool // a goroutine is on its way to the queue
-	working []*hand
-	parked  []*hand
-	slow    int // of the working, those that have been at one event for a tick or more
+	cpus      int
+	limit     int  // 0 for automatic
+	called    bool // a goroutine is on its way to the queue
+	working   []*hand
+	parked    []*hand
+	slow      int // of the working, those that have been at one event for a tick or more
 	abandoned int
 }
 
@@ -173,7 +173,6 @@ func (d *Daemon) isClosing() bool {
 // is stuck in the kernel cannot be stopped, so it is left behind and its device's next event goes ahead.
 func (d *Daemon) superviseWorkers() {
 	slow := 0
-	abandoned int
 	for _, h := range slices.Clone(d.pool.working) {
 		switch progress := h.worker.Progress(); {
 		case progress.Overdue > event.Grace:

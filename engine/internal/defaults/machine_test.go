@@ -146,7 +146,7 @@ func (m *machine) Write(path, value string) error {
 	return nil
 }
 
-func (m *machine) Node() string                           { return m.device().DevNode() }
+func (m *machine) Node(bool) string                       { return m.device().DevNode() }
 func (m *machine) WaitFor(string) bool                    { return false }
 func (m *machine) Enumerate(prefix, suffix string) string { return prefix + suffix }
 func (m *machine) SetTimeout(time.Duration)               {}

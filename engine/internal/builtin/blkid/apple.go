@@ -6,10 +6,14 @@ import (
 	"math/bits"
 )
 
+//go:noinline
 func isHFSPlus(header block) bool { return header.has(0, "H+") || header.has(0, "HX") }
 
 // readHFS reads the old format, unless the volume is only a wrapper around the new one.
 func readHFS(_ *volume, sb block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	if size := sb.be32(20); isHFSPlus(sb[124:]) || size == 0 || size%512 != 0 {
 		return false
 	}
@@ -18,6 +22,9 @@ func readHFS(_ *volume, sb block, c *content) bool {
 }
 
 func readHFSPlus(v *volume, _ block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	var origin uint64
 	header := v.at(kib, 512)
 	if header.has(0, "BD") && isHFSPlus(header[124:]) {

@@ -11,16 +11,31 @@ import (
 
 // block is a piece of a disk. Every number comes out as a uint64, so that sums and products
 // of 32-bit fields cannot overflow, on any machine.
+//
+// The accessors have hundreds of callers. Inlined, they would add about 20 KiB to the binary.
 type block []byte
 
+//go:noinline
 func (b block) le16(at int) uint64 { return uint64(binary.LittleEndian.Uint16(b[at:])) }
+
+//go:noinline
 func (b block) le32(at int) uint64 { return uint64(binary.LittleEndian.Uint32(b[at:])) }
+
+//go:noinline
 func (b block) le64(at int) uint64 { return binary.LittleEndian.Uint64(b[at:]) }
+
+//go:noinline
 func (b block) be16(at int) uint64 { return uint64(binary.BigEndian.Uint16(b[at:])) }
+
+//go:noinline
 func (b block) be32(at int) uint64 { return uint64(binary.BigEndian.Uint32(b[at:])) }
+
+//go:noinline
 func (b block) be64(at int) uint64 { return binary.BigEndian.Uint64(b[at:]) }
 
 // number reads a field of a format that exists in both byte orders.
+//
+//go:noinline
 func (b block) number(at, size int, bigEndian bool) (n uint64) {
 	for i := range size {
 		if bigEndian {
@@ -33,10 +48,13 @@ func (b block) number(at, size int, bigEndian bool) (n uint64) {
 }
 
 // has reports whether s stands at an offset. A block that could not be read has nothing.
+//
+//go:noinline
 func (b block) has(at int, s string) bool {
 	return len(b)-at >= len(s) && b[at] == s[0] && string(b[at:at+len(s)]) == s
 }
 
+//go:noinline
 func (b block) isZero(at, size int) bool {
 	for _, c := range b[at : at+size] {
 		if c != 0 {
@@ -56,6 +74,8 @@ func (b block) text(at, size int) string {
 }
 
 // utf16 is text for a field of 16-bit units.
+//
+//go:noinline
 func (b block) utf16(at, size int, bigEndian bool) string {
 	return text.TrimRight(b.decode(at, size, 2, bigEndian))
 }

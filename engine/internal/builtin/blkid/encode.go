@@ -27,6 +27,7 @@ func hex(n uint64, width int, digits string) string {
 	return string(out[:width])
 }
 
+//go:noinline
 func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
 
 // dotted returns a version such as "1.0".

@@ -63,6 +63,8 @@ func isPromiseMember(v *volume, end uint64) bool {
 }
 
 // sum adds up little-endian words of a size.
+//
+//go:noinline
 func sum(b block, size int) (total uint64) {
 	for at := 0; at < len(b); at += size {
 		total += b.number(at, size, false)

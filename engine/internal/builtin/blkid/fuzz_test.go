@@ -93,11 +93,13 @@ func seeds() []sample {
 	})
 }
 
-// FuzzProbe has a seed for each format and each kind of table.
+// FuzzProbe has a seed for each sample that is not rare.
 func FuzzProbe(f *testing.F) {
 	for _, s := range seeds() {
-		pieces, size := shrink(f, s.make(f))
-		f.Add([]byte(pieces), size, false)
+		if !s.isLeftOut() {
+			pieces, size := shrink(f, s.make(f))
+			f.Add([]byte(pieces), size, false)
+		}
 	}
 	f.Fuzz(func(t *testing.T, pieces []byte, size uint32, largeSectors bool) {
 		checkHostile(t, pieces, size, largeSectors)

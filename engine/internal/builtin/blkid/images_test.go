@@ -123,11 +123,19 @@ func madeByTools() []sample {
 	}
 }
 
+func (s *sample) isLeftOut() bool {
+	family, _, _ := strings.Cut(s.name, " ")
+	return !withRareFormats && slices.Contains(strings.Fields("reiserfs jfs nilfs2 minix gfs2 ocfs2 hfs hfsplus sun sgi apple mac bsd"), family)
+}
+
 // make returns the path of the image.
 func (s *sample) make(t testing.TB) string {
 	t.Helper()
 	if s.rare {
 		lab.Slow(t)
+	}
+	if s.isLeftOut() {
+		t.Skip("not in the small build")
 	}
 	dir := t.TempDir()
 	d := createDisk(t, dir+"/disk", s.sizeMiB*mib)

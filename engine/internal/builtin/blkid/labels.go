@@ -2,6 +2,9 @@ package blkid
 
 // readWorkstationLabel reads the tables of SGI and Sun machines.
 func readWorkstationLabel(first block, visit visitor) table {
+	if !withRareFormats {
+		return table{}
+	}
 	switch {
 	case first.has(0, "\x0b\xe5\xa9\x41"):
 		return readSGILabel(first, visit)
@@ -56,6 +59,9 @@ func readSunLabel(label block, visit visitor) table {
 
 // readAppleMap reads the table of PowerPC Macs, which hybrid discs also carry.
 func readAppleMap(v *volume, first block, visit visitor) table {
+	if !withRareFormats {
+		return table{}
+	}
 	const entrySize, maxEntries = 136, 256
 	size := first.be16(2)
 	if !first.has(0, "ER") || size < entrySize {

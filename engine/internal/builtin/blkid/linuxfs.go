@@ -79,6 +79,9 @@ func readF2FS(v *volume, sb block, c *content) bool {
 }
 
 func readReiserFS(v *volume, _ block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	for _, at := range [...]uint64{8 * kib, 64 * kib} {
 		sb := v.at(at, 116)
 		switch {
@@ -102,6 +105,9 @@ func readReiserFS(v *volume, _ block, c *content) bool {
 }
 
 func readJFS(_ *volume, sb block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	c.uuid, c.label = sb.uuid(136), sb.text(152, 16)
 	return sb.le32(16) == 1<<sb.le16(20) && sb.le32(24) == 1<<sb.le16(28) && sb.le16(20)-sb.le16(28) == sb.le16(22)
 }
@@ -116,6 +122,9 @@ func isNILFS(sb block) bool {
 
 // readNILFS takes the newer of the two superblocks, which are written in turn.
 func readNILFS(v *volume, sb block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	const checkpointAt = 56
 	second := v.at(v.size&^511-page, kib)
 	if isNILFS(second) && (!v.whole || second.le64(32) == v.size) &&
@@ -128,6 +137,9 @@ func readNILFS(v *volume, sb block, c *content) bool {
 
 // readMinix checks much, since the magic number has only two bytes.
 func readMinix(v *volume, _ block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	sb := v.at(kib, kib)
 	if sb == nil {
 		return false
@@ -165,12 +177,18 @@ func readMinix(v *volume, _ block, c *content) bool {
 }
 
 func readGFS2(_ *volume, sb block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	c.uuid, c.label, c.version = sb.uuid(256), sb.text(160, 64), "1"
 	return sb.be32(24)/100 == 18 && sb.be32(28)/100 == 19
 }
 
 // readOCFS2 looks in the third block, whatever size blocks have.
 func readOCFS2(v *volume, _ block, c *content) bool {
+	if !withRareFormats {
+		return false
+	}
 	for at := uint64(kib); at <= 8*kib; at *= 2 {
 		if sb := v.at(at, 512); sb.has(0, "OCFSV2") {
 			c.uuid, c.label, c.version = sb.uuid(0x150), sb.text(0x110, 64), dotted(sb.le16(0xc0), sb.le16(0xc2))

@@ -67,7 +67,7 @@ func readMBR(v *volume, record block, visit visitor) table {
 		}
 	}
 	for _, e := range primaries {
-		if e.size != 0 && !v.isFloppySized() {
+		if withRareFormats && e.size != 0 && !v.isFloppySized() {
 			walk.readBSDLabel(e)
 		}
 	}

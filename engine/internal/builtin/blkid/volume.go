@@ -168,6 +168,8 @@ func (v *volume) room(size int) []byte {
 }
 
 // forget ends the life of every block from outside the window, so that a long walk needs no more memory than a short one.
+//
+//go:noinline
 func (v *volume) forget() {
 	clear(v.pieces[:])
 	v.spareUsed = 0
@@ -200,6 +202,8 @@ func (v *volume) read(into []byte, offset uint64) (block, error) {
 }
 
 // has reports whether magic stands at offset.
+//
+//go:noinline
 func (v *volume) has(offset uint64, magic string) bool {
 	return v.at(offset, uint64(len(magic))).has(0, magic)
 }

@@ -1,0 +1,6 @@
+//go:build !small
+
+package blkid
+
+// withRareFormats is false in the small build, where the compiler then drops their readers.
+const withRareFormats = true

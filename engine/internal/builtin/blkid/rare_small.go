@@ -1,0 +1,5 @@
+//go:build small
+
+package blkid
+
+const withRareFormats = false

@@ -78,23 +78,25 @@ func report(p *builtin.Program, d drive, line *getopt.Line) int {
 }
 
 func (s *survey) moveTray(line *getopt.Line) {
-	eject := line.Has("eject-media")
 	if s.hasDisc && line.Has("lock-media") {
-		// Left to itself, the kernel unlocks the tray when the node is closed.
-		s.control(clearOptions, optionLock, "cannot take over the tray's lock: ")
-		s.control(lockDoor, 1, "cannot lock the tray: ")
+		s.setLock(1)
 	}
-	if eject || s.hasDisc && line.Has("unlock-media") {
-		s.control(lockDoor, 0, "cannot unlock the tray: ")
+	if s.hasDisc && line.Has("unlock-media") {
+		s.setLock(0)
 	}
-	if eject {
+	if line.Has("eject-media") {
+		s.setLock(0)
 		s.ask(sgio.Command{opStartStop, 4: 2}, 0)
 	}
 }
 
-func (s *survey) control(request, arg uintptr, failure string) {
-	if _, err := s.drive.Control(request, arg); err != nil {
-		s.log.Debug(failure, err.Error())
+func (s *survey) setLock(state uintptr) {
+	// Left to itself, the kernel works the lock whenever the node is opened or closed.
+	if _, err := s.drive.Control(clearOptions, optionLock); err != nil {
+		s.log.Debug("cannot take over the tray's lock: ", err.Error())
+	}
+	if _, err := s.drive.Control(lockDoor, state); err != nil {
+		s.log.Debug("cannot work the tray's lock: ", err.Error())
 	}
 }
 
@@ -115,9 +117,7 @@ func (s *survey) export(p *builtin.Program) {
 	}
 	count("SESSION_NEXT", s.nextSession)
 	count("SESSION_COUNT", s.sessions)
-	if s.sessions > 1 {
-		count("SESSION_LAST_OFFSET", s.lastSessionOffset)
-	}
+	count("SESSION_LAST_OFFSET", s.lastSessionOffset)
 	count("TRACK_COUNT", s.tracks)
 	count("TRACK_COUNT_AUDIO", s.audioTracks)
 	count("TRACK_COUNT_DATA", s.dataTracks)

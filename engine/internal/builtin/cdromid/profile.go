@@ -10,8 +10,8 @@ const (
 	dvdROM, dvdR, dvdRAM     profile = 0x10, 0x11, 0x12
 	dvdRWOverwrite           profile = 0x13
 	dvdPlusRW, dvdPlusRWDual profile = 0x1a, 0x2a
-	// Mount Rainier has no profile. The kernel reports it.
-	mrw, mrwWrite profile = 0x80, 0x81
+	// Mount Rainier has no profile, so it takes two unassigned numbers. The kernel reports it.
+	mrw, mrwWrite profile = 0x5b, 0x5c
 )
 
 var profileNames = [...]struct {

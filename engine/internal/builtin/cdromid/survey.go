@@ -72,8 +72,10 @@ func (s *survey) run() {
 	}
 	// When the kernel and the drive agree that there is no disc, questions about it could only fail.
 	if s.hasDisc || status != statusNoDisc && status != statusTrayOpen {
-		s.readContents()
-		s.readState()
+		hasContents := s.readContents()
+		if s.readState(); hasContents && s.sessions > 1 {
+			s.findLastSession()
+		}
 	}
 }
 
@@ -127,19 +129,19 @@ func (s *survey) guessProfile() bool {
 	return s.hasDisc
 }
 
-// readContents counts the tracks in the table of contents, and finds the last session.
-func (s *survey) readContents() {
+// readContents counts the tracks in the table of contents, and reports whether there is one.
+func (s *survey) readContents() bool {
 	const headerSize, trackSize, dataTrack = 4, 8, 4
 	reply := s.askSized(sgio.Command{opReadTOC, 6: 1}, headerSize+trackSize)
 	if reply == nil {
-		return
+		return false
 	}
 	size, first, last := int(binary.BigEndian.Uint16(reply))+2, reply[2], reply[3]
 	if size < trackSize || size > 0xffff {
-		return
+		return false
 	}
 	if reply = s.askSized(sgio.Command{opReadTOC, 6: first}, size); reply == nil {
-		return
+		return false
 	}
 	// The last entry is the lead-out.
 	entries := reply[headerSize:]
@@ -150,6 +152,13 @@ func (s *survey) readContents() {
 			s.audioTracks++
 		}
 		entries = entries[trackSize:]
+	}
+	return true
+}
+
+func (s *survey) findLastSession() {
+	if reply := s.askSized(sgio.Command{opReadTOC, 2: 1}, 12); reply != nil {
+		s.lastSessionOffset = uint64(binary.BigEndian.Uint32(reply[8:])) * sectorSize
 	}
 }
 
@@ -176,11 +185,6 @@ func (s *survey) readState() {
 		}
 	}
 	s.sessions, s.nextSession, s.tracks = sessions, nextSession, tracks
-	if sessions > 1 && s.audioTracks+s.dataTracks > 0 {
-		if reply := s.askSized(sgio.Command{opReadTOC, 2: 1}, 12); reply != nil {
-			s.lastSessionOffset = uint64(binary.BigEndian.Uint32(reply[8:])) * sectorSize
-		}
-	}
 }
 
 // checkRewritable looks at the content of discs that call themselves complete as soon as they are formatted.
@@ -225,8 +229,7 @@ func (s *survey) checkFormat() (settled, readable bool) {
 	}
 	const unformatted, noDisc = 1, 3
 	switch reply[8] & 3 {
-	case unformatted:
-		s.state = blank
+	case unformatted: // It has no sectors to read.
 		return true, true
 	case noDisc:
 		s.hasDisc = false

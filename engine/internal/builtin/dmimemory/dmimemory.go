@@ -113,7 +113,7 @@ func exportTable(p *builtin.Program, table string, count int) {
 		}
 		if kind == typeArray {
 			s.exportArray(p)
-		} else if kind == typeDevice && size >= minDeviceSize {
+		} else if kind == typeDevice {
 			s.exportDevice(p, slots)
 			slots++
 		}

@@ -21,7 +21,7 @@ const (
 		"Logical non-volatile device|HBM|HBM2|DDR5|LPDDR5|HBM3"
 	typeDetails = "Other|Unknown|Fast-paged|Static Column|Pseudo-static|RAMBUS|Synchronous|CMOS|EDO|Window DRAM|Cache DRAM|" +
 		"Non-Volatile|Registered (Buffered)|Unbuffered (Unregistered)|LRDIMM"
-	technologies = "Other|Unknown|DRAM|NVDIMM-N|NVDIMM-F|NVDIMM-P|Intel Optane DC persistent memory"
+	technologies = "Other|Unknown|DRAM|NVDIMM-N|NVDIMM-F|NVDIMM-P|Intel Optane persistent memory"
 	modes        = "Other|Unknown|Volatile memory|Byte-accessible persistent memory|Block-accessible persistent memory"
 )
 
@@ -133,7 +133,7 @@ func (s structure) exportDevice(p *builtin.Program, slot int) {
 		allOnes := n == 1<<(8*field.size)-1
 		if field.format == asModuleSize && n == 0 {
 			p.Export(prefix+"PRESENT", "0")
-		} else if value := s.render(field.format, n, allOnes); value != "" {
+		} else if value := s.render(field.format, n, allOnes); value != "" || field.format == asModes && n > 1 {
 			p.Export(prefix+field.name, value)
 		}
 	}
@@ -143,7 +143,10 @@ func (s structure) exportDevice(p *builtin.Program, slot int) {
 func (s structure) render(f format, n uint64, allOnes bool) string {
 	switch f {
 	case asText:
-		return s.text(n)
+		if value := s.text(n); ident.Printable(value) {
+			return value
+		}
+		return ""
 	case asFormFactor:
 		return nameOf(n, formFactors)
 	case asType:
@@ -180,7 +183,7 @@ func (s structure) render(f format, n uint64, allOnes bool) string {
 func (s structure) moduleSize(code uint64) uint64 {
 	const inKibibytes, seeExtended = 0x8000, 0x7fff
 	if code == seeExtended && len(s.fields) >= 0x20 {
-		return s.number(0x1c, 4) & 0x7fff_ffff << 20
+		return s.number(0x1c, 4) << 20
 	} else if code&inKibibytes != 0 {
 		return code &^ inKibibytes << 10
 	}

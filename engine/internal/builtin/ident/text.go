@@ -4,6 +4,7 @@ package ident
 import (
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
@@ -73,4 +74,15 @@ func SCSIType(peripheral uint64) string {
 		return "cd"
 	}
 	return "generic"
+}
+
+// Printable reports whether s is valid UTF-8 with no control character.
+// Text that a property would hold unencoded is left out unless it is.
+func Printable(s string) bool {
+	for _, r := range s {
+		if r < ' ' || r == 0x7f || 0xfdd0 <= r && r <= 0xfdef || r&0xfffe == 0xfffe {
+			return false
+		}
+	}
+	return utf8.ValidString(s)
 }

@@ -12,7 +12,7 @@ const (
 	propDirect, propPointingStick, propAccelerometer = 1, 5, 6
 
 	keyEsc, keyS, keyOK, keyALSToggle             = 1, 31, 0x160, 0x230
-	btn0, btn1, btnMouse, btnJoystick             = 0x100, 0x101, 0x110, 0x120
+	btn0, btnMouse, btnJoystick                   = 0x100, 0x110, 0x120
 	btnToolPen, btnToolFinger                     = 0x140, 0x145
 	btnTouch, btnStylus                           = 0x14a, 0x14b
 	btnDpadUp, btnDpadRight, btnHappy, btnHappy40 = 0x220, 0x223, 0x2c0, 0x2e7
@@ -84,14 +84,12 @@ func (c *capabilities) pointerKinds() kinds {
 	if c.absolute.has(absMTX) && c.absolute.has(absMTY) && c.absolute.count(absMTSlot-1, absMTSlot) < 2 {
 		found |= surface
 	}
-	padButtons := c.keys.has(btn0) && c.keys.has(btn1) && !c.keys.has(btnToolPen)
-	if padButtons && (found&tablet != 0 || c.hasWheel() && !relative) {
-		found |= tablet | tabletPad
-	}
+	// The kernel gives the buttons beside a tablet a stylus button, but no pen.
+	found |= tabletPad.when(found&tablet != 0 && c.keys.has(btn0) && c.keys.has(btnStylus) && !c.keys.has(btnToolPen))
 	if found&(tablet|touchpad|joystick) == 0 && mouseButtons && (relative || !absolute) {
 		found |= mouse | pointingStick.when(c.onI2C) // Nobody makes I2C mice.
 	}
-	if controls < 2 || c.looksLikeKeyboard() || padButtons && c.hasWheel() {
+	if controls < 2 || c.looksLikeKeyboard() {
 		found &^= joystick
 	}
 	return found | pointingStick.when(c.properties.has(propPointingStick))

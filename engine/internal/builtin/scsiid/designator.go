@@ -1,6 +1,9 @@
 package scsiid
 
-import "github.com/udevbox/udevbox/engine/internal/builtin/ident"
+import (
+	"github.com/udevbox/udevbox/engine/internal/builtin/ident"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
 
 // Fields of a designator in page 0x83, from SPC-4.
 const (
@@ -74,7 +77,7 @@ func (u *unit) takeDesignator(page []byte) bool {
 	}
 	u.serial, u.shortSerial = "0123"[best.kind:][:1]+id, id
 	if best.kind == typeNAA {
-		u.wwn = id
+		u.wwn = text.ReplaceUnsafe(id, "") // It ends up in a link's name.
 	}
 	return true
 }

@@ -174,7 +174,7 @@ func (u *unit) export(p *builtin.Program, vendor, model string) {
 	if u.portGroup != "" {
 		p.Export("ID_TARGET_PORT", u.portGroup)
 	}
-	if u.unitSerial != "" {
+	if u.unitSerial != "" && ident.Printable(u.unitSerial) {
 		p.Export("ID_SCSI_SERIAL", u.unitSerial)
 	}
 }

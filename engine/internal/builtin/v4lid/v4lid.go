@@ -67,6 +67,8 @@ func (c *capability) export(p *builtin.Program) {
 		}
 	}
 	p.Export("ID_V4L_VERSION", "2")
-	p.Export("ID_V4L_PRODUCT", ident.CString(c.card[:]))
+	if name := ident.CString(c.card[:]); ident.Printable(name) {
+		p.Export("ID_V4L_PRODUCT", name)
+	}
 	p.Export("ID_V4L_CAPABILITIES", list)
 }

@@ -41,7 +41,7 @@ fail() {
 compile() {
 	link="-s -w -X main.version=$version"
 	if [ -n "${NAMING_SCHEME:-}" ]; then
-		GOARCH='' go run . netid --scheme="$NAMING_SCHEME" --list-schemes >/dev/null ||
+		GOARCH='' go run . netid --diff "$NAMING_SCHEME" "$NAMING_SCHEME" >/dev/null ||
 			fail "NAMING_SCHEME=$NAMING_SCHEME is not a naming scheme"
 		link="$link -X github.com/udevbox/udevbox/naming.defaultScheme=$NAMING_SCHEME"
 	fi

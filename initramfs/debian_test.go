@@ -23,7 +23,7 @@ var (
 // afterHandOver runs under systemd, once systemd-udevd has handled every device again.
 const afterHandOver = `
 udevadm settle
-section daemon; readlink /proc/$(systemctl show --value -p MainPID systemd-udevd)/exe; cat /run/initramfs-daemon
+section daemons; cat /run/initramfs-daemon; readlink /proc/$(systemctl show --value -p MainPID systemd-udevd)/exe
 section root; findmnt -n -o UUID /
 section links; targets
 section interfaces; interfaces
@@ -33,7 +33,7 @@ section unready; udevadm info --export-db | grep -E 'SYSTEMD_READY=0|DM_UDEV_DIS
 `
 
 // recordDaemon tells, from inside an initramfs, which program its udevd is.
-const recordDaemon = "readlink -f /lib/systemd/systemd-udevd >/run/initramfs-daemon\n"
+const recordDaemon = `echo "$(readlink -f /lib/systemd/systemd-udevd) with scheme ${NET_NAMING_SCHEME:-unset}" >/run/initramfs-daemon` + "\n"
 
 // debianSystem returns a Debian tree with the udevbox package unpacked in it.
 func debianSystem(t *testing.T, deb string) lab.Root {
@@ -56,12 +56,13 @@ func debianSystem(t *testing.T, deb string) lab.Root {
 	return system
 }
 
-// inside runs a script with a tree as its root. Its mounts end with it.
+// inside runs a script with a tree as its root, in namespaces that hide the host's devices and interfaces.
 func inside(t *testing.T, root lab.Root, script string) {
 	t.Helper()
-	t.Log(lab.Run(t, "unshare", "--mount", "sh", "-ec",
-		`for dir in /dev /proc /sys; do mount --rbind $dir "$0$dir"; done; PATH=/usr/sbin:/usr/bin TMPDIR=/tmp exec chroot "$0" sh -ec "$1" 2>&1`,
-		root.Dir, script))
+	t.Log(lab.Run(t, "unshare", "--map-root-user", "--mount", "--net", "--pid", "--fork", "--kill-child", "sh", "-ec", `
+		cd "$0"; mount -t proc proc proc; mount -t sysfs -o ro sysfs sys; mount -t tmpfs dev dev
+		for node in dev/null dev/urandom; do touch $node; mount --bind /$node $node; done; ln -s /proc/self/fd dev/fd
+		PATH=/usr/sbin:/usr/bin TMPDIR=/tmp exec chroot . sh -ec "$1" 2>&1`, root.Dir, script))
 }
 
 // installDebian puts the system on LVM on LUKS on one disk, and on RAID 1 on two others.
@@ -108,7 +109,7 @@ func makeImages(t *testing.T, system lab.Root) map[string]string {
 
 	system.Write("/etc/initramfs-tools/conf.d/test", "MODULES=list\nCOMPRESS=gzip\nCOMPRESSLEVEL=1\nRESUME=none\nFSTYPE=ext4\n")
 	system.Write("/etc/initramfs-tools/scripts/init-premount/record", "#!/bin/sh\n[ \"$1\" = prereqs ] || "+recordDaemon)
-	// The cryptroot hook looks for the disk on the running system, where it is not. No module is loaded by force.
+	// The cryptroot hook looks for the disk on the running system, where it is not.
 	system.Write("/etc/initramfs-tools/hooks/test", `#!/bin/sh
 		[ "$1" != prereqs ] || exit 0
 		. /usr/share/initramfs-tools/hook-functions
@@ -116,7 +117,7 @@ func makeImages(t *testing.T, system lab.Root) map[string]string {
 		cp /key "$DESTDIR/key"
 		echo 'vault UUID=`+luksUUID+` /key luks' >"$DESTDIR/crypttab"`)
 	system.Write("/etc/initramfs-tools/scripts/init-top/crypttab",
-		"#!/bin/sh\n[ \"$1\" = prereqs ] || ! grep -q "+lvmRootUUID+" /proc/cmdline || cp /crypttab /cryptroot/crypttab\n")
+		"#!/bin/sh\n[ \"$1\" = prereqs ] || ! grep -q "+lvmRootUUID+" /proc/cmdline || { mkdir -p /cryptroot; cp /crypttab /cryptroot; }\n")
 	system.Write("/record.sh", recordDaemon)
 
 	inside(t, system, `
@@ -138,52 +139,43 @@ func makeImages(t *testing.T, system lab.Root) map[string]string {
 // Debian boots with its own scripts, rules, lvm2, cryptsetup and mdadm, and with udevbox from the .deb in its initramfs.
 func TestDebianBoots(t *testing.T) {
 	lab.Slow(t)
-	// There is no network in the namespaces, so all is fetched before.
-	lab.System(t, strings.Fields(debianPackages)...)
-	storageGuest(t, "")
-	lab.DebianKernel(t)
-	lab.Busybox(t)
-	lab.Binary(t)
-	for name, pkg := range map[string]string{"sfdisk": "fdisk", "mkfs.ext4": "e2fsprogs", "qemu-system-x86_64": "qemu-system-x86", "modprobe": "kmod"} {
-		lab.Tool(t, name, pkg)
-	}
-	lab.PackagedTool(t, "mdadm", "mdadm")
+	system := debianSystem(t, buildPackages(t, lab.Source(t))+"/udevbox_1.2.3_amd64.deb")
+	images := makeImages(t, system)
+	encrypted, mirrored := installDebian(t, system)
 
-	lab.Isolate(t, func() {
-		debs, _ := filepath.Glob(buildPackages(t, lab.Source(t)) + "/*.deb")
-		system := debianSystem(t, debs[0])
-		images := makeImages(t, system)
-		encrypted, mirrored := installDebian(t, system)
-
-		boot := func(image, daemon, uuid, cmdline string, disks []string, links ...string) {
-			t.Logf("booting %s with %s", image, links[0])
+	const udevbox, systemd = "/usr/bin/udevbox with scheme :v252", "/usr/bin/udevadm with scheme unset"
+	lvm := []string{"/dev/disk/by-uuid/" + lvmRootUUID + " -> /dev/dm-1", "/dev/mapper/pool-root -> /dev/dm-1", "/dev/pool/root -> /dev/dm-1"}
+	luks := append(slices.Clip(lvm), "/dev/mapper/vault -> /dev/dm-0")
+	raid := []string{"/dev/disk/by-uuid/" + raidRootUUID + " -> /dev/md0"}
+	for _, c := range []struct {
+		name, image, daemon, uuid, cmdline string
+		disks, links                       []string
+	}{
+		{"switched off", "off", systemd, lvmRootUUID, "", encrypted, luks},
+		{"LVM on LUKS", "initramfs-tools", udevbox, lvmRootUUID, "", encrypted, luks},
+		{"RAID", "initramfs-tools", udevbox, raidRootUUID, "", mirrored, raid},
+		{"dracut", "dracut", udevbox, lvmRootUUID, "rd.luks.uuid=" + luksUUID + " rd.luks.key=/key rd.lvm.vg=pool", encrypted, lvm},
+	} {
+		t.Run(c.name, func(t *testing.T) {
 			out := lab.Boot(t, lab.Guest{
-				Initramfs: images[image], Hardware: slices.Concat(lab.Card(1, "e1000,addr=9"), disks),
-				Cmdline: "root=UUID=" + uuid + " systemd.unit=report.service " + cmdline,
+				Initramfs: images[c.image], Hardware: slices.Concat(lab.Card(1, "e1000,addr=9"), c.disks),
+				Cmdline: "root=UUID=" + c.uuid + " systemd.unit=report.service " + c.cmdline,
 			})
-			links = append(links, "/dev/disk/by-uuid/"+uuid+links[0][strings.Index(links[0], " -> "):])
-			out.Expect(t, "links", links...)
-			for _, link := range links {
-				name, _, _ := strings.Cut(strings.TrimPrefix(link, "/"), " ")
+			t.Log(out[""], out["console"])
+			out.Expect(t, "links", c.links...)
+			for _, link := range c.links {
+				name, _, _ := strings.Cut(link[1:], " ")
 				out.Expect(t, "units", strings.NewReplacer("-", `\x2d`, "/", "-").Replace(name)+".device")
 			}
 			for section, want := range map[string]string{
-				"daemon": "/usr/bin/udevadm\n" + daemon + "\n", "root": uuid + "\n", "renames": "eth0 to enp0s9\n", "unready": "",
+				"daemons": c.daemon + "\n/usr/bin/udevadm\n", "root": c.uuid + "\n", "renames": "eth0 to enp0s9\n", "unready": "",
 			} {
 				if out[section] != want {
-					t.Errorf("%s: %s is %q, want %q", image, section, out[section], want)
+					t.Errorf("%s: got %q, want %q", section, out[section], want)
 				}
 			}
-			t.Log(out[""], out["console"])
-		}
-		lvm := []string{"/dev/mapper/pool-root -> /dev/dm-1", "/dev/pool/root -> /dev/dm-1", "/dev/mapper/vault -> /dev/dm-0"}
-		raid := "/dev/disk/by-uuid/" + raidRootUUID + " -> /dev/md0"
-		const udevbox = "/usr/bin/udevbox"
-		boot("off", "/usr/bin/udevadm", lvmRootUUID, "", encrypted, lvm...)
-		boot("initramfs-tools", udevbox, lvmRootUUID, "", encrypted, lvm...)
-		boot("initramfs-tools", udevbox, raidRootUUID, "", mirrored, raid)
-		boot("dracut", udevbox, lvmRootUUID, "rd.luks.uuid="+luksUUID+" rd.luks.key=/key rd.lvm.vg=pool", encrypted, lvm[:2]...)
-	})
+		})
+	}
 }
 
 // buildPackages runs "./build.sh package amd64" in a source tree and returns the directory of the packages.

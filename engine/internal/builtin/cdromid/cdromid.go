@@ -28,10 +28,9 @@ var command = getopt.Command{
 const (
 	clearOptions, driveStatus, lockDoor, getCapability = 0x5321, 0x5326, 0x5329, 0x5331
 
-	optionLock  = 8
-	currentSlot = 1<<31 - 1
-
-	statusNoDisc, statusTrayOpen, statusDiscOK = 1, 2, 4
+	optionLock   = 8
+	currentSlot  = 1<<31 - 1
+	statusDiscOK = 4
 )
 
 type drive interface {

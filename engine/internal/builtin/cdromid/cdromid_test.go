@@ -24,6 +24,8 @@ func run(d *identtest.Drive, dryRun bool, args ...string) identtest.Outcome {
 	return outcome
 }
 
+const statusNoDisc, statusTrayOpen = 1, 2
+
 // model describes a drive and its disc. A command with no reply is refused.
 type model struct {
 	capabilities, status int
@@ -81,6 +83,8 @@ func randomModel(d identtest.Dice) *model {
 		delete(m.replies, opDiscInformation)
 	} else if d.OneIn(10) {
 		m.status = 3 // not ready yet
+	} else if d.OneIn(10) {
+		current = 0 // The drive sees no disc, whatever the kernel says.
 	}
 	m.replies[opGetConfiguration] = configuration(current, profiles...)
 	for _, op := range []byte{0x12, opGetConfiguration, opReadTOC, opDiscInformation, opRead, opDiscStructure, opFormatCapacities} {
@@ -97,11 +101,28 @@ func TestSameAsDebian(t *testing.T) {
 		m := randomModel(d)
 		args := strings.Fields(identtest.Pick(d, "", "--lock-media", "-u", "--eject-media", "-le") + " /dev/null")
 		theirs, ours := m.drive(), m.drive()
-		identtest.Same(t, fmt.Sprintf("case %s, status %d, %.12x", name, m.status, m.replies), relay.Run(t, theirs, "cdrom_id", args...), run(ours, false, args...))
+		debian, got := relay.Run(t, theirs, "cdrom_id", args...), run(ours, false, args...)
+		// Debian's stops after the kind of disc there. TestDriveFromBeforeMMC2 checks the rest.
+		if m.replies[opGetConfiguration] == nil && m.replies[opDiscInformation] != nil && strings.HasPrefix(got.Output, debian.Output) {
+			got.Output, ours.Sent = debian.Output, theirs.Sent
+		}
+		identtest.Same(t, fmt.Sprintf("case %s, status %d, %.12x", name, m.status, m.replies), debian, got)
 		if !slices.Equal(theirs.Changes, ours.Changes) || ours.Sent > theirs.Sent {
 			t.Errorf("case %s: %d commands with changes %v; Debian's %d with %v", name, ours.Sent, ours.Changes, theirs.Sent, theirs.Changes)
 		}
 	})
+}
+
+// Rules look for a file system only on a disc with data tracks, so without the count it would get no links.
+func TestDriveFromBeforeMMC2(t *testing.T) {
+	m := model{status: statusDiscOK, replies: map[byte][]byte{
+		0x12: {5}, opDiscInformation: {2: 2, 4: 1, 5: 1, 6: 1}, opReadTOC: {0, 18, 1, 1, 0, 0x14, 1, 19: 0},
+	}}
+	want := "ID_CDROM=1\nID_CDROM_MEDIA=1\nID_CDROM_MEDIA_CD=1\n" +
+		"ID_CDROM_MEDIA_SESSION_COUNT=1\nID_CDROM_MEDIA_TRACK_COUNT=1\nID_CDROM_MEDIA_TRACK_COUNT_DATA=1\n"
+	if got := run(m.drive(), false); got.Output != want {
+		t.Errorf("got\n%s", got.Output)
+	}
 }
 
 func TestDryRunMovesNothing(t *testing.T) {

@@ -67,15 +67,12 @@ func (s *survey) run() {
 	status, _ := s.drive.Control(driveStatus, currentSlot)
 	s.hasDisc = status == statusDiscOK
 	const multimediaDevice = 5
-	if reply := s.ask(sgio.Inquiry(36), 36); reply == nil || reply[0]&0x1f != multimediaDevice || !s.readProfiles() {
+	if reply := s.ask(sgio.Inquiry(36), 36); reply == nil || reply[0]&0x1f != multimediaDevice || !s.readProfiles() || !s.hasDisc {
 		return
 	}
-	// When the kernel and the drive agree that there is no disc, questions about it could only fail.
-	if s.hasDisc || status != statusNoDisc && status != statusTrayOpen {
-		hasContents := s.readContents()
-		if s.readState(); hasContents && s.sessions > 1 {
-			s.findLastSession()
-		}
+	hasContents := s.readContents()
+	if s.readState(); hasContents && s.sessions > 1 {
+		s.findLastSession()
 	}
 }
 
@@ -167,7 +164,6 @@ func (s *survey) readState() {
 	if information == nil {
 		return
 	}
-	s.hasDisc = true
 	state := stateOf(information)
 	word := func(high, low int) uint64 { return uint64(information[high])<<8 | uint64(information[low]) }
 	sessions, nextSession, tracks := word(9, 4), word(10, 5), word(11, 6)

@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"errors"
+	"runtime"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -42,6 +43,7 @@ func insert(system *builtin.System, path, options string) error {
 	if err != nil {
 		return errors.New(path + ": " + err.Error())
 	}
+	defer releaseSignals(holdSignals())
 	return unix.InitModule(image, options)
 }
 
@@ -58,14 +60,26 @@ func compressionOf(path string) string {
 	return ""
 }
 
-// insertFile retries when a signal, such as the Go scheduler's, ends the wait for another process's load.
-func insertFile(fd int, options string, flags int) (err error) {
-	for range 16 {
-		if err = unix.FinitModule(fd, options, flags); err != unix.EINTR {
-			break
-		}
+func insertFile(fd int, options string, flags int) error {
+	defer releaseSignals(holdSignals())
+	return unix.FinitModule(fd, options, flags)
+}
+
+// holdSignals keeps signals away from the caller, and returns the mask for releaseSignals. A driver probes its
+// hardware on the thread that loads it, and takes a signal there, such as another event's SIGCHLD, for a failed wait.
+func holdSignals() (before unix.Sigset_t) {
+	var all unix.Sigset_t
+	for i := range all.Val {
+		all.Val[i] = ^all.Val[i]
 	}
-	return err
+	runtime.LockOSThread()
+	_ = unix.PthreadSigmask(unix.SIG_BLOCK, &all, &before) // fails only for a bad argument
+	return before
+}
+
+func releaseSignals(before unix.Sigset_t) {
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
+	runtime.UnlockOSThread()
 }
 
 func readImage(fd int, packed bool) ([]byte, error) {

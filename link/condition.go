@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -9,6 +8,7 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/leaf/version"
 )
 
 // The keys of [Match] that test the host. They are decided when the files are read.
@@ -146,8 +146,8 @@ func cutOperator(s string) (operator, rest string) {
 	return "", s
 }
 
-// versionHolds tests a version against every comparison in a list. A word without an operator is a pattern.
-func versionHolds(version, list string) (holds, wellFormed bool) {
+// versionHolds tests a kernel's release against every comparison in a list. A word without an operator is a pattern.
+func versionHolds(release, list string) (holds, wellFormed bool) {
 	words, wellFormed := splitWords(list, false)
 	holds = true
 	for i := 0; i < len(words); i++ {
@@ -158,7 +158,7 @@ func versionHolds(version, list string) (holds, wellFormed bool) {
 			}
 			wanted = words[i]
 		}
-		holds = holds && compare(version, operator, wanted)
+		holds = holds && compare(release, operator, wanted)
 	}
 	return holds, wellFormed
 }
@@ -171,54 +171,5 @@ func compare(value, operator, wanted string) bool {
 		return (value == wanted) == (operator == "=")
 	}
 	// The other operators spell the outcomes that they accept.
-	return strings.IndexByte(operator, "<=>"[1+compareVersions(value, wanted)]) >= 0
-}
-
-// The kinds of part that a version has, from the one that sorts first.
-const (
-	tildePart = iota
-	endPart
-	dashPart
-	caretPart
-	dotPart
-	letterPart
-	digitPart
-)
-
-// cutVersionPart returns the first part of a version. Characters that belong to no part only separate.
-func cutVersionPart(s string) (kind int, part, rest string) {
-	for ; s != ""; s = s[1:] {
-		if kind := strings.IndexByte("~\x00-^.", s[0]); kind >= 0 {
-			return kind, "", s[1:]
-		}
-		if digits, rest := cutDigits(s); digits != "" {
-			return digitPart, strings.TrimLeft(digits, "0"), rest
-		}
-		end := 0
-		for end < len(s) && text.IsAlnum(s[end]) && !text.IsDigit(s[end]) {
-			end++
-		}
-		if end > 0 {
-			return letterPart, s[:end], s[end:]
-		}
-	}
-	return endPart, "", ""
-}
-
-// compareVersions follows the UAPI group's version format.
-func compareVersions(a, b string) int {
-	for a != "" || b != "" {
-		kindA, partA, restA := cutVersionPart(a)
-		kindB, partB, restB := cutVersionPart(b)
-		switch {
-		case kindA != kindB:
-			return cmp.Compare(kindA, kindB)
-		case kindA == digitPart && len(partA) != len(partB):
-			return cmp.Compare(len(partA), len(partB))
-		case partA != partB:
-			return strings.Compare(partA, partB)
-		}
-		a, b = restA, restB
-	}
-	return 0
+	return strings.IndexByte(operator, "<=>"[1+version.Compare(value, wanted)]) >= 0
 }

@@ -192,15 +192,7 @@ func TestWords(t *testing.T) {
 	}
 }
 
-func TestVersionOrder(t *testing.T) {
-	ascending := strings.Fields("122.1 123~rc1-1 123 123-a 123-a.1 123-1 123-1.1 123^post1 123.a-1 123.1-1 123a-1 124-1 1000")
-	for i, a := range ascending {
-		for j, b := range ascending {
-			if got := compareVersions(a, b); got != min(max(i-j, -1), 1) {
-				t.Errorf("%s against %s is %d", a, b, got)
-			}
-		}
-	}
+func TestVersionConditions(t *testing.T) {
 	for list, want := range map[string]bool{
 		">=5.10 <6.2": true, ">= 6.2": false, "6.1.*": true, "!$=*-rt*": true, "==6.01.0-18-amd64": true,
 		"=6.01.0-18-amd64": false, "<>6.1": true, `"<= 6.1"`: false,

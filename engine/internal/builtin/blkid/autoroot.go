@@ -6,7 +6,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
-	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/leaf/version"
 )
 
 // From the Discoverable Partitions Specification and the Boot Loader Interface.
@@ -62,7 +62,7 @@ func exportAutoRoot(c *builtin.Call, v *volume) {
 			booted = booted || strings.EqualFold(p.uuid(), loader)
 		case nativeRootType():
 			name := p.gptEntry.utf16(56, 72, false)
-			if p.flags&flagNoAuto == 0 && (root == "" || compareVersions(name, rootName) > 0) {
+			if p.flags&flagNoAuto == 0 && (root == "" || version.Compare(name, rootName) > 0) {
 				root, rootName = p.uuid(), name
 			}
 		}
@@ -70,57 +70,4 @@ func exportAutoRoot(c *builtin.Call, v *volume) {
 	if booted && root != "" {
 		c.Set("ID_PART_GPT_AUTO_ROOT_UUID", root)
 	}
-}
-
-// The kinds of token in a version, in the order of the UAPI Version Format Specification.
-const (
-	tokenTilde = iota
-	tokenEnd
-	tokenDash
-	tokenCaret
-	tokenDot
-	tokenLetters
-	tokenNumber
-)
-
-func tokenKind(c byte) int {
-	switch {
-	case text.IsDigit(c):
-		return tokenNumber
-	case text.IsAlnum(c):
-		return tokenLetters
-	}
-	return strings.IndexByte("~\x00-^.", c) // -1 for a character that only separates
-}
-
-func nextToken(s string) (kind int, token, rest string) {
-	for s != "" && tokenKind(s[0]) < 0 {
-		s = s[1:]
-	}
-	if s == "" {
-		return tokenEnd, "", ""
-	}
-	kind, end := tokenKind(s[0]), 1
-	for kind >= tokenLetters && end < len(s) && tokenKind(s[end]) == kind {
-		end++
-	}
-	return kind, strings.TrimLeft(s[:end], "0"), s[end:]
-}
-
-// compareVersions is positive if a is newer than b, and negative if it is older.
-func compareVersions(a, b string) int {
-	for a != "" || b != "" {
-		kindA, tokenA, restA := nextToken(a)
-		kindB, tokenB, restB := nextToken(b)
-		switch {
-		case kindA != kindB:
-			return kindA - kindB
-		case kindA == tokenNumber && len(tokenA) != len(tokenB):
-			return len(tokenA) - len(tokenB)
-		case tokenA != tokenB:
-			return strings.Compare(tokenA, tokenB)
-		}
-		a, b = restA, restB
-	}
-	return 0
 }

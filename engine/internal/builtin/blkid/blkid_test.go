@@ -124,14 +124,3 @@ func TestShortMD5(t *testing.T) {
 		}
 	}
 }
-
-func TestVersionOrder(t *testing.T) {
-	rising := []string{"~", "", "122.1", "123~rc1-1", "123", "123-a", "123-a.1", "123-1", "123-1.1", "123^post1", "123.a-1", "123.1-1", "123a-1", "0124-1", "1000"}
-	for i, a := range rising {
-		for j, b := range rising {
-			if got := compareVersions(a, b); (got < 0) != (i < j) || (got > 0) != (i > j) {
-				t.Errorf("%q against %q: got %d", a, b, got)
-			}
-		}
-	}
-}

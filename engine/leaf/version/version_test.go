@@ -15,3 +15,12 @@ func TestOrder(t *testing.T) {
 		}
 	}
 }
+
+func FuzzCompare(f *testing.F) {
+	f.Add("6.1.0-18", "6.01~rc1", "6^a")
+	f.Fuzz(func(t *testing.T, a, b, c string) {
+		if Compare(a, b) != -Compare(b, a) || Compare(a, b) <= 0 && Compare(b, c) <= 0 && Compare(a, c) > 0 {
+			t.Errorf("%q, %q and %q are in no order", a, b, c)
+		}
+	})
+}

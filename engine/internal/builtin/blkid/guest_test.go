@@ -71,9 +71,7 @@ section cost; before=$(reads); probe blkid vdb >/dev/null; echo $(($(reads) - be
 `
 
 func TestRealDevicesAgreeWithUdev(t *testing.T) {
-	if testing.Short() {
-		t.Skip("boots a guest")
-	}
+	lab.Slow(t)
 	root := "size=2M,type=4f68bce3-e8cd-4db1-96e7-fbcaf984b709,"
 	gpt := lab.Image(t, 10, "label: gpt\n"+
 		"start=1MiB,size=2MiB,type=U,uuid="+lab.UUID(1)+",name=\"EFI é/ \",attrs=RequiredPartition\n"+

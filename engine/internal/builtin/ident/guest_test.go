@@ -13,11 +13,12 @@ import (
 )
 
 func TestSameAsDebianOnARealKernel(t *testing.T) {
+	lab.Slow(t)
 	script, err := os.ReadFile("testdata/compare.sh")
 	if err != nil {
 		t.Fatal(err)
 	}
-	programs := map[string]string{}
+	programs := map[string]string{"/opt/udevbox": lab.Build(t, ".", "GOARCH=amd64")}
 	for name := range helpers() {
 		programs["/ref/"+name] = identtest.Debian(t, name).Path
 	}
@@ -48,6 +49,7 @@ func TestSameAsDebianOnARealKernel(t *testing.T) {
 		"ID_WWN=0x5000c50000000002", "ID_MODEL=scsi_debug", "ID_USB_SERIAL_SHORT=STICK1", "ID_CDROM_MEDIA_CD=1", "ID_CDROM_MEDIA_DVD=1",
 		"ID_INPUT_KEYBOARD=1", "ID_INPUT_WIDTH_MM=200", "ID_INPUT_HEIGHT_MM=100", "ID_V4L_PRODUCT=vivid", "MTD_FTL=smartmedia",
 		"MEMORY_DEVICE_0_SIZE=536870912")
+	out.Expect(t, "applet", "35000c50000000002")
 	out.Expect(t, "before", "2")
 	out.Expect(t, "ejected", "0")
 }

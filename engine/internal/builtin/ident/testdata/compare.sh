@@ -37,6 +37,10 @@ for who in debian /identify-amd64 /identify-386; do
 	ask dmi_memory_id
 done
 
+section applet
+ln -s udevbox /opt/scsi_id
+for node in /dev/sd?; do /opt/scsi_id --whitelisted --device=$node; done
+
 section before
 for node in /dev/sr?; do /ref/cdrom_id $node; done | grep -c ID_CDROM_MEDIA=1
 for node in /dev/sr?; do /identify-amd64 cdrom_id --eject-media $node; done >/dev/null

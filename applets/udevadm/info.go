@@ -1,6 +1,7 @@
 package udevadm
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
@@ -42,7 +43,7 @@ func infoCommand() getopt.Command {
 			{Name: "export-db", Short: 'e', Help: "Show every device"},
 			{Name: "cleanup-db", Short: 'c', Help: "Empty the database, but for persistent records"},
 			{Name: "wait-for-initialization", Short: 'w', Value: "[SECONDS]", Help: "First wait until the rules have run"},
-			{Name: "snapshot", Value: "FILE", Help: "Read devices from a snapshot"},
+			snapshotOption(),
 			{Name: "no-pager", Help: "Accepted; there is never a pager"},
 		}, filters...),
 		Examples: `udevadm info /dev/sda
@@ -251,20 +252,13 @@ func (in *info) printJSON(d *device.Device) {
 	if number := d.SysNum(); number != "" {
 		entries = append(entries, "SYSNUM="+number)
 	}
-	indent, colon := "", ":"
-	if in.json == "pretty" {
-		indent, colon = "\n\t", " : "
-	}
-	out := []byte{'{'}
+	var pairs []string
 	for _, entry := range append(entries, d.Environ()...) {
 		if key, value, _ := strings.Cut(entry, "="); in.shows(key) {
-			if len(out) > 1 {
-				out = append(out, ',')
-			}
-			out = text.AppendJSON(append(text.AppendJSON(append(out, indent...), key), colon...), value)
+			pairs = append(pairs, key, jsonString(value))
 		}
 	}
-	in.p.Print(string(out), strings.TrimSuffix(indent, "\t"), "}\n")
+	in.p.Print(cmp.Or(jsonStyle(in.json == "pretty").object(pairs...), "{}"), "\n")
 }
 
 // record returns all that is known of d, a line for each fact.

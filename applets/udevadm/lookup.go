@@ -11,6 +11,7 @@ import (
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/snapshot"
 )
@@ -40,17 +41,44 @@ func lookUpDevice(tree *device.Tree, name string) (*device.Device, error) {
 	if near := nearestDevice(tree, name); near != "" {
 		return nil, errors.New(message + "; did you mean \"" + near + "\"?")
 	}
+	if snapshot.IsLoaded(&tree.Roots) {
+		return nil, errors.New(message + " in the snapshot; its lines that start with P: and N: name the devices")
+	}
 	return nil, errors.New(message + "; give a node in " + tree.Roots.Dev + ", a path in " + tree.Roots.Sys + ", an interface, or an ID such as b8:0")
 }
 
 func deviceNamed(tree *device.Tree, name string) *device.Device {
-	if d, err := tree.Find(name); err == nil {
+	if snapshot.IsLoaded(&tree.Roots) {
+		if d := recordedDevice(tree, name); d != nil {
+			return d
+		}
+	} else if d, err := tree.Find(name); err == nil {
 		return d
 	}
 	if unit, ok := strings.CutSuffix(name, ".device"); ok && !strings.Contains(unit, "/") {
 		return deviceNamed(tree, tree.Roots.Top+"/"+unescapeHex(strings.ReplaceAll(unit, "-", "/")))
 	}
 	return nil
+}
+
+// recordedDevice is Tree.Find for a snapshot. Names mean what they did on its machine, whatever nodes this one has.
+func recordedDevice(tree *device.Tree, name string) *device.Device {
+	there := roots.Host()
+	node := strings.TrimPrefix(strings.TrimPrefix(name, tree.Roots.Dev+"/"), there.Dev+"/")
+	if path.IsAbs(node) {
+		d, _ := tree.FromPath(strings.TrimPrefix(strings.TrimPrefix(name, tree.Roots.Sys), there.Sys))
+		return d
+	}
+	var claimant *device.Device
+	for _, devPath := range tree.Scan(nil) {
+		d := tree.At(devPath)
+		if record := d.Record(); node != "" && d.NodeName() == node || d.ID() == name || d.IfIndex() != 0 && d.SysName() == name {
+			return d
+		} else if record.Links.Has(node) && (claimant == nil || record.LinkPriority > claimant.Record().LinkPriority) {
+			claimant = d
+		}
+	}
+	return claimant
 }
 
 // unescapeHex undoes each \xNN.

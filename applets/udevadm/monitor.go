@@ -131,7 +131,7 @@ func (m *monitor) format(label, event string) string {
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // Every kernel has this clock.
 	seconds, nanoseconds := now.Unix()
 	out := label + "[" + strconv.FormatInt(seconds, 10) + "." + strconv.FormatInt(1e6+nanoseconds/1e3, 10)[1:] + "] " +
-		padded(uevent.Value(event, "ACTION"), 8) + " " + uevent.Value(event, "DEVPATH") + " (" + uevent.Value(event, "SUBSYSTEM") + ")\n"
+		cli.Padded(uevent.Value(event, "ACTION"), 8) + " " + uevent.Value(event, "DEVPATH") + " (" + uevent.Value(event, "SUBSYSTEM") + ")\n"
 	if !m.properties {
 		return out
 	}

@@ -32,7 +32,7 @@ type exitCode int
 func (e exitCode) Error() string { return "exit code " + strconv.Itoa(int(e)) }
 
 func verbs() []verb {
-	return append([]verb{
+	deviceVerbs := []verb{
 		{"info", "Show what sysfs and the database hold about devices", infoCommand, runInfo},
 		{"trigger", "Ask the kernel to send events again", triggerCommand, runTrigger},
 		{"settle", "Wait until every event is handled", settleCommand, runSettle},
@@ -42,7 +42,11 @@ func verbs() []verb {
 		{"lock", "Run a command while disks are locked", lockCommand, runLock},
 		{"hwdb", "Compile or query the hardware database", hwdbCommand, runHwdb},
 		{"snapshot", "Save devices to a file, to try rules elsewhere", snapshotCommand, runSnapshot},
-	}, ruleVerbs()...)
+	}
+	for i, v := range deviceVerbs {
+		deviceVerbs[i].run = func(p *cli.Process, line getopt.Line) error { return v.run(p.WithConfiguredRoots(), line) }
+	}
+	return append(deviceVerbs, ruleVerbs()...)
 }
 
 // Main runs udevadm on the real system. args does not include the program's name.
@@ -63,7 +67,7 @@ func Run(p *cli.Process, args []string) int {
 	case line.Has("help") || name == "help":
 		p.Print(top.Help(), "\nVerbs, each with its own --help:\n")
 		for _, v := range verbs() {
-			p.Print("  ", padded(v.name, 14), v.summary, "\n")
+			p.Print("  ", cli.Padded(v.name, 14), v.summary, "\n")
 		}
 		return 0
 	case line.Has("version") || name == "version":
@@ -126,8 +130,6 @@ func (v verb) main(p *cli.Process, args []string) int {
 		return p.Fail(command.Name, err.Error())
 	}
 }
-
-func padded(s string, width int) string { return s + strings.Repeat(" ", max(width-len(s), 0)) }
 
 // durationOption returns the time span given for an option, or fallback if there is none.
 func durationOption(line getopt.Line, name string, fallback time.Duration) (time.Duration, error) {

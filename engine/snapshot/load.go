@@ -16,8 +16,16 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 )
 
+const dirPrefix = "udevbox-snapshot"
+
+// IsLoaded reports whether r came from Load.
+func IsLoaded(r *roots.Roots) bool {
+	return strings.HasPrefix(rawfs.Base(rawfs.Parent(r.Sys)), dirPrefix)
+}
+
 // Load lays the snapshot at path out in a temporary directory, which cleanup removes. The result is base
-// with that sysfs and database. Its Dev is still base's, so the nodes there are not the snapshot's devices.
+// with that sysfs and database, and with no procfs: this kernel's options say nothing of the recorded machine.
+// Its Dev is still base's, so the nodes there are not the snapshot's devices.
 //
 // The file need not be trusted: nothing is made outside the directory, and no link leads out of it.
 func Load(path string, base roots.Roots) (r roots.Roots, cleanup func(), err error) {
@@ -29,13 +37,13 @@ func Load(path string, base roots.Roots) (r roots.Roots, cleanup func(), err err
 	if err != nil {
 		return base, nil, err
 	}
-	dir, err := os.MkdirTemp("", "udevbox-snapshot")
+	dir, err := os.MkdirTemp("", dirPrefix)
 	if err != nil {
 		return base, nil, err
 	}
 	cleanup = func() { _ = os.RemoveAll(dir) }
 	r, inside := base, roots.Under(dir)
-	r.Sys, r.Run = inside.Sys, inside.Run
+	r.Sys, r.Run, r.Proc = inside.Sys, inside.Run, inside.Proc
 	c.addImplied()
 	if err = c.makeSysfs(r.Sys); err == nil {
 		err = c.makeDatabase(r)

@@ -82,6 +82,19 @@ func Unknown(what, word string, choices []string) string {
 	return message + "choose from " + strings.Join(choices, ", ")
 }
 
+// Printable keeps text from a device or a file from steering the terminal.
+func Printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if r < ' ' && r != '\t' || 0x7f <= r && r < 0xa0 {
+			return '?'
+		}
+		return r
+	}, s)
+}
+
+// Padded returns s with spaces after it, up to a width.
+func Padded(s string, width int) string { return s + strings.Repeat(" ", max(width-len([]rune(s)), 0)) }
+
 // Table returns rows as aligned columns. A newline in a cell is not expected.
 func Table(rows [][]string) string {
 	var widths []int
@@ -97,7 +110,7 @@ func Table(rows [][]string) string {
 	for _, row := range rows {
 		line := ""
 		for i, cell := range row {
-			line += cell + strings.Repeat(" ", widths[i]-len([]rune(cell))+2)
+			line += Padded(cell, widths[i]+2)
 		}
 		out.WriteString(strings.TrimRight(line, " ") + "\n")
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"os"
 	"path/filepath"
 
 	"github.com/udevbox/udevbox/engine/config"
@@ -16,6 +17,15 @@ func (p *Process) Configure() (config.Config, logger.Logger) {
 	log := logger.New(p.Stderr, settings.LogLevel)
 	conffile.Log(log, findings)
 	return settings, log
+}
+
+// WithConfiguredRoots returns p with the device directory and database that udev.conf names.
+// Mistakes in the file are left for the daemon to report, as scripts run such commands in loops.
+func (p *Process) WithConfiguredRoots() *Process {
+	settings, _ := config.Load(p.Roots, p.Getenv)
+	configured := *p
+	configured.Roots = settings.Roots
+	return &configured
 }
 
 // IsHost reports whether the process works on the running system, and not on a fake one in a test.
@@ -45,7 +55,7 @@ func (p *Process) ConfigureElsewhere(line *getopt.Line) (settings config.Config,
 func existingDir(dir string) (string, error) {
 	dir, err := filepath.Abs(dir)
 	if err == nil {
-		_, err = filepath.EvalSymlinks(dir + "/.")
+		_, err = os.Stat(dir + "/")
 	}
 	if dir == "/" {
 		dir = ""

@@ -1,0 +1,172 @@
+package udevadm
+
+import (
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
+	"github.com/udevbox/udevbox/engine/config"
+	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/getopt"
+	"github.com/udevbox/udevbox/engine/leaf/ordered"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/rules"
+	"github.com/udevbox/udevbox/hwdb"
+	"github.com/udevbox/udevbox/link"
+)
+
+func verifyCommand() getopt.Command {
+	return getopt.Command{
+		Usage: "[OPTION]... [FILE|DIR]...",
+		About: "Check rules, link and hwdb files, or else all that are installed. A file with any finding fails.\n" +
+			"An error drops its rule, a warning is a likely mistake, and a note is about style or an old spelling.",
+		Options: []getopt.Option{
+			resolveOption(), rootOption(),
+			{Name: "no-style", Help: "Leave out the notes"},
+			{Name: "no-summary", Help: "Leave out the count of files"},
+		},
+		Examples: `udevadm verify
+udevadm verify 99-adapter.rules 10-lan.link
+udevadm verify --root=rootfs --no-style`,
+	}
+}
+
+// verification gathers the files to check, and what is wrong in them.
+type verification struct {
+	checked  ordered.Map     // their paths
+	rules    []conffile.File // those to check, in their places among the ones that apply
+	findings []conffile.Finding
+}
+
+func runVerify(p *cli.Process, line getopt.Line) error {
+	settings, _, cleanup, err := configure(p, &line)
+	if err != nil {
+		return err
+	}
+	defer cleanup()
+	applied, unlisted := settings.RulesFiles()
+	v := verification{rules: slices.Clone(applied)}
+	if len(line.Operands) == 0 {
+		v.findings = unlisted
+		v.addInstalled(&settings, applied)
+	}
+	for _, name := range line.Operands {
+		file, err := findFile(&settings, applied, name)
+		if err != nil {
+			return err
+		} else if isDirectory(file.Path) {
+			v.addDirectory(file.Path)
+		} else if v.add(file); strings.HasSuffix(rawfs.Parent(file.Path), "rules.d") {
+			v.checkEnding(file.Path)
+		}
+	}
+	options := event.RuleOptions(&settings)
+	options.Notes = true
+	if !line.Has("resolve-names") && !rawfs.CWD.Exists(settings.Roots.Etc("group")) {
+		options.Resolve = rules.ResolveNever // An image without accounts is no fault of its rules.
+	}
+	set, findings := rules.Load(v.rules, options)
+	for _, finding := range append(findings, lint.Rules(set)...) {
+		if v.checked.Has(finding.File) {
+			v.findings = append(v.findings, finding)
+		}
+	}
+	return v.report(p, line)
+}
+
+func (v *verification) addInstalled(settings *config.Config, applied []conffile.File) {
+	for _, file := range applied {
+		if file.Builtin == "" {
+			v.checked.Add(file.Path)
+		}
+	}
+	v.addAll(settings.Roots.Search("systemd/network"), ".link")
+	v.addAll(settings.Roots.Search("udev/hwdb.d"), ".hwdb")
+	files, _ := conffile.List(settings.RulesDirs(), "")
+	for _, file := range files {
+		v.checkEnding(file.Path)
+	}
+}
+
+func (v *verification) addDirectory(dir string) {
+	holdsRules := strings.HasSuffix(dir, "rules.d")
+	files, unlisted := conffile.List([]string{dir}, "")
+	v.findings = append(v.findings, unlisted...)
+	for _, file := range files {
+		isRules := strings.HasSuffix(file.Name, ".rules")
+		if isRules || strings.HasSuffix(file.Name, ".link") || strings.HasSuffix(file.Name, ".hwdb") {
+			v.add(file)
+		}
+		if holdsRules || strings.Contains(strings.ToLower(file.Name), ".rul") {
+			v.checkEnding(file.Path)
+		}
+	}
+}
+
+func (v *verification) addAll(dirs []string, suffix string) {
+	files, unlisted := conffile.List(dirs, suffix)
+	v.findings = append(v.findings, unlisted...)
+	for _, file := range files {
+		v.add(file)
+	}
+}
+
+func (v *verification) add(file conffile.File) {
+	if v.checked.Has(file.Path) {
+		return
+	}
+	switch {
+	case strings.HasSuffix(file.Name, ".hwdb"):
+		v.findings = append(v.findings, hwdb.Check(file.Path)...)
+	case strings.HasSuffix(file.Name, ".link"), strings.HasSuffix(rawfs.Parent(file.Path), ".link.d"):
+		v.findings = append(v.findings, link.Check(file.Path)...)
+	default:
+		// It is checked as if it were installed, in place of any file of its name.
+		at := 0
+		for at < len(v.rules) && v.rules[at].Name < file.Name {
+			at++
+		}
+		if at == len(v.rules) || v.rules[at].Name != file.Name || v.checked.Has(v.rules[at].Path) {
+			v.rules = append(v.rules, file)
+			copy(v.rules[at+1:], v.rules[at:])
+		}
+		v.rules[at] = file
+	}
+	v.checked.Add(file.Path)
+}
+
+// checkEnding warns of a file in a rules directory that will not be read.
+func (v *verification) checkEnding(path string) {
+	if !strings.HasSuffix(path, ".rules") && !strings.HasPrefix(rawfs.Base(path), "README") {
+		v.findings = append(v.findings, conffile.Finding{
+			File: path, Severity: conffile.Warning,
+			Cause: "the file is never read, as its name does not end in .rules", Remedy: "rename it, or move it out of the directory",
+		})
+	}
+}
+
+func (v *verification) report(p *cli.Process, line getopt.Line) error {
+	var failed ordered.Map
+	var shown []conffile.Finding
+	for _, finding := range v.findings {
+		if finding.Severity != conffile.Note || !line.Has("no-style") {
+			v.checked.Add(finding.File)
+			failed.Add(finding.File)
+			shown = append(shown, finding)
+		}
+	}
+	errors := cli.Process{Stdout: p.Stderr, Environ: p.Environ}
+	_, _ = io.WriteString(p.Stderr, lint.Show(shown, errors.Colour()))
+	if !line.Has("no-summary") {
+		p.Print("\n", strconv.Itoa(v.checked.Len()), " udev rules files have been checked.\n  Success: ",
+			strconv.Itoa(v.checked.Len()-failed.Len()), "\n  Fail:    ", strconv.Itoa(failed.Len()), "\n")
+	}
+	if failed.Len() > 0 {
+		return exitCode(1)
+	}
+	return nil
+}

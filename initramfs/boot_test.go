@@ -69,19 +69,21 @@ func TestBareBoot(t *testing.T) {
 		Init: initRunning(t, `
 			coldplug || echo "coldplug failed"
 			# USB devices and SATA disks turn up in their own time.
-			await test -e /dev/sdc -a -e /dev/sr0 -a -e /dev/nvme0n1p2 -a -e /dev/input/mouse0
+			await test -e /dev/sda -a -e /dev/sdb -a -e /dev/sdc -a -e /dev/sr0 -a -e /dev/nvme0n1p2 -a -e /dev/input/mouse0
 			await sh -c 'grep -q :04$ /sys/class/net/*/address'
 			udevadm settle
 			section links; links
 			section interfaces; interfaces
-			section modules; modules`),
+			section modules; modules
+			section complaints; dmesg | grep udevd
+			section disks; udevadm info /dev/sd?`),
 	})
 	out := lab.Boot(t, guest)
 	if *show {
 		fmt.Printf("Links:\n%s\nInterfaces:\n%s\nModules:\n%s\n\n", out["links"], out["interfaces"], strings.Join(out.Lines("modules"), " "))
 	}
-	if out[""] != "" {
-		t.Errorf("the boot printed:\n%s", out[""])
+	if printed := out[""] + out["complaints"]; printed != "" {
+		t.Errorf("the boot printed:\n%s", printed)
 	}
 	out.Expect(t, "modules", guest.Modules...)
 	out.Expect(t, "interfaces", "enp2s0 52:54:00:00:00:01", "eno2 52:54:00:00:00:02", "enp0s8 52:54:00:00:00:03", "enp0s4u4 52:54:00:00:00:04")
@@ -95,6 +97,9 @@ func TestBareBoot(t *testing.T) {
 		/dev/disk/by-partlabel/main\x20system /dev/disk/by-partuuid/00c0ffee-02 /dev/disk/by-uuid/0A0B-0C0D
 		/dev/input/by-path/pci-0000:00:04.0-usb-0:1:1.0-event-kbd /dev/input/by-path/pci-0000:00:04.0-usb-0:2:1.0-event-mouse
 		/dev/disk/by-partuuid/`+lab.UUID(3)+" /dev/disk/by-uuid/"+lab.UUID(7))...)
+	if t.Failed() {
+		t.Log(out["disks"], out["console"])
+	}
 }
 
 // rootTree returns a root file system whose init runs a script.

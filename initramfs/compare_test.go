@@ -41,9 +41,10 @@ section later-interfaces; interfaces
 section broadcasts; cat /tmp/events
 `
 
-// ignored matches what changes from boot to boot, and what udev gained after version 252.
+// ignored matches what changes from boot to boot, what udev gained after version 252, and the properties
+// with a leading dot, which 252 broadcasts though its manual says that they stay inside the event.
 var ignored = regexp.MustCompile(`by-diskseq|^(E: )?(SEQNUM|USEC_INITIALIZED|DISKSEQ|ID_PATH_WITH_USB_REVISION|` +
-	`ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK))=|^Q: `)
+	`ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK))=|^Q: |^\.`)
 
 // facts returns the lines of a section, sorted. A record's lines each begin with the record's name.
 func facts(section, text string) (all []string) {

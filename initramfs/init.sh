@@ -31,6 +31,11 @@ for word in $(cat /proc/cmdline); do
 	esac
 done
 
+# udevbox loads the file system's driver. What the kernel asks for itself, such as a cipher, goes to busybox.
+mkdir -p /etc/udev/rules.d
+echo 'ENV{ID_FS_USAGE}=="filesystem", RUN{builtin}+="kmod load fs-$env{ID_FS_TYPE}"' >/etc/udev/rules.d/90-root.rules
+[ -e /sbin/modprobe ] || ln -s /bin/busybox /sbin/modprobe
+
 udevd --daemon || rescue "udevd did not start"
 udevadm trigger --type=subsystems --action=add
 udevadm trigger --type=devices --action=add
@@ -39,7 +44,6 @@ udevadm settle
 [ -n "$root" ] || rescue "no root= on the kernel command line"
 udevadm wait --timeout="$wait" --settle "$root" || rescue "$root did not appear"
 [ "$type" != auto ] || type=$(udevadm info --query=property --property=ID_FS_TYPE --value "$root")
-udevadm test-builtin "kmod load fs-$type" /sys/class/mem/null >/dev/null 2>&1
 mkdir /sysroot
 mount -t "${type:-auto}" -o "$access$flags" "$root" /sysroot || rescue "cannot mount $root"
 [ -x "/sysroot/$init" ] || [ -L "/sysroot/$init" ] || rescue "$root has no $init"

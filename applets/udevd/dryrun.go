@@ -3,7 +3,6 @@ package udevd
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/event"
@@ -58,7 +57,7 @@ func (r *report) add(engine *event.Engine, w *event.Worker) {
 	for _, command := range w.Run {
 		argv := w.Argv(command)
 		if !command.Builtin || len(argv) < 2 || argv[0] != "kmod" {
-			r.commands = append(r.commands, []string{d.SysName(), strings.Map(printable, w.CommandLine(command))})
+			r.commands = append(r.commands, []string{d.SysName(), cli.Printable(w.CommandLine(command))})
 			continue
 		}
 		aliases := argv[2:]
@@ -101,15 +100,7 @@ func (r *report) addNode(engine *event.Engine, w *event.Worker) {
 		r.nodes = append(r.nodes, row)
 	}
 	for _, link := range links {
-		r.nodes = append(r.nodes, append(row, dir+strings.Map(printable, link)))
+		r.nodes = append(r.nodes, append(row, dir+cli.Printable(link)))
 		row = make([]string, 4)
 	}
-}
-
-// printable keeps text from a device from steering the terminal.
-func printable(r rune) rune {
-	if r < ' ' || 0x7f <= r && r < 0xa0 {
-		return '?'
-	}
-	return r
 }

@@ -10,7 +10,7 @@ import (
 
 const (
 	// gcPercent also sets the heap's floor, to that share of 4 MiB. What lives is small, so collecting often is cheap.
-	gcPercent = 25
+	gcPercent = 50
 	// mostCPUs bounds the runtime's memory, which grows with each. The kernel's locks leave more with little to do.
 	mostCPUs = 8
 )
@@ -34,6 +34,10 @@ func collectAgain() { debug.SetGCPercent(gcPercent) }
 
 // giveMemoryBack also turns the collector off, or it would run every two minutes with nothing to do.
 func giveMemoryBack() {
-	debug.FreeOSMemory()
-	debug.SetGCPercent(-1)
+	// The first collection takes a megabyte for its own books, which is more than a whole coldplug leaves to free.
+	var stats debug.GCStats
+	if debug.ReadGCStats(&stats); stats.NumGC > 0 {
+		debug.FreeOSMemory()
+		debug.SetGCPercent(-1)
+	}
 }

@@ -20,7 +20,12 @@ func serve(p *cli.Process, line *getopt.Line, options event.Options) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = server.Close() }()
+	defer func() {
+		if inheritedSockets(p) == 0 { // While the file is there, libdevmapper waits for a daemon.
+			_ = os.Remove(control.Path(options.Config.Roots.Run))
+		}
+		_ = server.Close()
+	}()
 	if options.Socket = kernel; kernel != nil {
 		defer func() { _ = kernel.Close() }()
 	}

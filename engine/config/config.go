@@ -280,12 +280,16 @@ func (c *Config) RulesFiles() ([]conffile.File, []conffile.Finding) {
 		return conffile.List(dirs, ".rules")
 	}
 	files, findings := conffile.List(dirs, ".rules", defaults.Rules()...)
-	// A mask of the file does not count, unless it hides a distribution's.
-	if slices.ContainsFunc(dirs, func(dir string) bool {
-		var stat unix.Stat_t
-		return unix.Stat(dir+"/50-udev-default.rules", &stat) == nil && stat.Mode&unix.S_IFMT == unix.S_IFREG
-	}) {
+	if c.HasDistribution() {
 		files = slices.DeleteFunc(files, func(file conffile.File) bool { return file.Builtin != "" })
 	}
 	return files, findings
+}
+
+// HasDistribution reports whether a distribution's set of rules is on disk. A mask of its file does not count, unless it hides one.
+func (c *Config) HasDistribution() bool {
+	return slices.ContainsFunc(c.RulesDirs(), func(dir string) bool {
+		var stat unix.Stat_t
+		return unix.Stat(dir+"/50-udev-default.rules", &stat) == nil && stat.Mode&unix.S_IFMT == unix.S_IFREG
+	})
 }

@@ -91,11 +91,6 @@ func Once(ctx context.Context, options event.Options) error {
 	}
 	d := Start(Options{Engine: engine, Kernel: options.Socket, Guest: true})
 	err = d.coldplug(ctx)
-	d.Stop()
-	<-d.Done()
-	// A goroutine that was given up may come back, and its descriptors must not be another file's by then.
-	if d.pool.abandoned == 0 {
-		engine.Close()
-	}
+	d.Close()
 	return err
 }

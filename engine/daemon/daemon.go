@@ -262,5 +262,15 @@ func (d *Daemon) Stop() {
 	}()
 }
 
+// Close stops the Daemon, waits for that, and closes its Engine.
+func (d *Daemon) Close() {
+	d.Stop()
+	<-d.exit
+	// A goroutine that was given up may come back, and its descriptors must not be another file's by then.
+	if d.pool.abandoned == 0 {
+		d.Engine.Close()
+	}
+}
+
 // Done is closed when the Daemon has stopped.
 func (d *Daemon) Done() <-chan struct{} { return d.exit }

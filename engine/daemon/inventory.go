@@ -8,6 +8,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/siphash"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
@@ -29,12 +30,12 @@ type sighting struct {
 
 // identify returns a key that stands for the same device as its database ID does, and its facts appended to into.
 // Objects that a scan of sysfs would not find have no key.
-func identify(text string, into []byte) (key uint64, facts []byte) {
+func identify(event string, into []byte) (key uint64, facts []byte) {
 	var devPath, subsystem, major, minor, index string
-	for text != "" {
+	for event != "" {
 		var entry string
-		entry, text, _ = strings.Cut(text, "\x00")
-		switch name, value, _ := strings.Cut(entry, "="); name {
+		entry, event, _ = text.CutByte(event, 0)
+		switch name, value, _ := text.CutByte(entry, '='); name {
 		case "DEVPATH":
 			devPath = value
 		case "SUBSYSTEM":

@@ -23,21 +23,27 @@ const (
 	knowsSubsystem
 	knowsDriver
 	knowsParent
+	knowsNumbers
 )
 
 // Device is a directory of sysfs, with the kernel's properties and the database's record for it.
 type Device struct {
-	tree      *Tree
-	devPath   string
-	subsystem string
-	driver    string
-	id        string
-	parent    *Device
-	kernel    ordered.Map
-	attrs     ordered.Map
-	record    *database.Record
-	known     known
-	stored    bool
+	tree         *Tree
+	devPath      string
+	subsystem    string
+	driver       string
+	id           string
+	sysName      string
+	action       string
+	major, minor uint32
+	ifIndex      int32
+	// Until knowsParent is set, parent is only storage that an earlier event left.
+	parent *Device
+	kernel ordered.Map
+	attrs  ordered.Map
+	record *database.Record
+	known  known
+	stored bool
 }
 
 // Tree returns the tree that d is in.
@@ -50,7 +56,18 @@ func (d *Device) DevPath() string { return d.devPath }
 func (d *Device) SysPath() string { return d.tree.Roots.Sys + d.devPath }
 
 // SysName returns the kernel's name for the device. Sysfs writes "/" in it as "!"; this does not.
-func (d *Device) SysName() string { return strings.ReplaceAll(rawfs.Base(d.devPath), "!", "/") }
+func (d *Device) SysName() string {
+	if d.sysName == "" {
+		d.findSysName()
+	}
+	return d.sysName
+}
+
+func (d *Device) findSysName() {
+	if d.sysName = rawfs.Base(d.devPath); strings.IndexByte(d.sysName, '!') >= 0 {
+		d.sysName = strings.ReplaceAll(d.sysName, "!", "/")
+	}
+}
 
 // SysNum returns the digits that end the name. A name of digits alone has none.
 func (d *Device) SysNum() string {
@@ -106,23 +123,37 @@ func (d *Device) NodeName() string {
 
 // Number returns the node's major and minor number. The major is 0 if there is no node.
 func (d *Device) Number() (major, minor uint32) {
-	if major = uint32(d.kernelNumber("MAJOR", 32)); major != 0 {
-		minor = uint32(d.kernelNumber("MINOR", 32))
+	d.readNumbers()
+	return d.major, d.minor
+}
+
+func (d *Device) readNumbers() {
+	if d.known&knowsNumbers == 0 {
+		d.known |= knowsNumbers
+		d.ifIndex = int32(d.kernelNumber("IFINDEX", 31))
+		if d.major = uint32(d.kernelNumber("MAJOR", 32)); d.major != 0 {
+			d.minor = uint32(d.kernelNumber("MINOR", 32))
+		}
 	}
-	return major, minor
 }
 
 // HasNode reports whether the device has a major and minor number.
-func (d *Device) HasNode() bool { return d.kernelNumber("MAJOR", 32) != 0 }
+func (d *Device) HasNode() bool {
+	d.readNumbers()
+	return d.major != 0
+}
 
 // IsBlock reports whether the device is a disk or partition.
 func (d *Device) IsBlock() bool { return d.Subsystem() == "block" }
 
 // IfIndex returns the index of a network interface, else 0.
-func (d *Device) IfIndex() int { return int(d.kernelNumber("IFINDEX", 31)) }
+func (d *Device) IfIndex() int {
+	d.readNumbers()
+	return int(d.ifIndex)
+}
 
 // Action returns what happened to the device, or "" if it did not come from an event.
-func (d *Device) Action() string { return d.kernel.Get("ACTION") }
+func (d *Device) Action() string { return d.action }
 
 // Seqnum returns the kernel's number for the event, or 0.
 func (d *Device) Seqnum() uint64 { return d.kernelNumber("SEQNUM", 64) }
@@ -160,9 +191,23 @@ func (d *Device) ID() string {
 func (d *Device) Parent() *Device {
 	if d.known&knowsParent == 0 {
 		d.known |= knowsParent
-		d.parent = d.tree.parentOf(d.devPath)
+		d.parent = d.tree.parentOf(d.devPath, d.parent)
 	}
 	return d.parent
+}
+
+// reset makes d a device of which nothing is known, in the storage that it has. A nil d gives a new one.
+func (d *Device) reset(t *Tree) *Device {
+	if d == nil {
+		return &Device{tree: t}
+	}
+	d.kernel.Clear()
+	d.attrs.Clear()
+	if d.record != nil {
+		d.record.Reset()
+	}
+	*d = Device{tree: t, parent: d.parent, kernel: d.kernel, attrs: d.attrs, record: d.record}
+	return d
 }
 
 // Ancestor returns the nearest device above d in subsystem, or nil. An empty devType matches any.
@@ -181,7 +226,7 @@ func (d *Device) Renamed(name string) {
 		d.kernel.Set("INTERFACE_OLD", old)
 		d.kernel.Set("INTERFACE", name)
 	}
-	d.devPath = rawfs.Parent(d.devPath) + "/" + name
+	d.devPath, d.sysName = rawfs.Parent(d.devPath)+"/"+name, ""
 	d.kernel.Set("DEVPATH", d.devPath)
 }
 

@@ -202,6 +202,9 @@ func sortDevPaths(devPaths []string) []string {
 // and md and device-mapper disks come last, after the disks that they are built from.
 func Compare(a, b string) int {
 	same := 0
+	for same+16 <= min(len(a), len(b)) && a[same:same+16] == b[same:same+16] {
+		same += 16
+	}
 	for same < len(a) && same < len(b) && a[same] == b[same] {
 		same++
 	}

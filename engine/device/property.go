@@ -17,18 +17,20 @@ func (d *Device) Kernel() *ordered.Map {
 		if subsystem := d.Subsystem(); subsystem != "" {
 			d.kernel.Set("SUBSYSTEM", subsystem)
 		}
-		d.addKernelProperties(d.Attr("uevent"), "\n")
+		d.addKernelProperties(d.Attr("uevent"), '\n')
 	}
 	return &d.kernel
 }
 
-func (d *Device) addKernelProperties(list, separator string) {
+func (d *Device) addKernelProperties(list string, separator byte) {
+	// Some drivers end a value with a newline, and devices can put one in theirs.
+	cutLines := separator != '\n' && strings.IndexByte(list, '\n') >= 0
 	for list != "" {
 		var entry string
-		entry, list, _ = strings.Cut(list, separator)
-		// Some drivers end a value with a newline, and devices can put one in theirs.
-		entry, _, _ = strings.Cut(entry, "\n")
-		key, value, ok := strings.Cut(entry, "=")
+		if entry, list, _ = text.CutByte(list, separator); cutLines {
+			entry, _, _ = text.CutByte(entry, '\n')
+		}
+		key, value, ok := text.CutByte(entry, '=')
 		// The first of two wins, so that text from a device cannot stand in for what the kernel said.
 		if !ok || key == "" || d.kernel.Has(key) {
 			continue

@@ -71,10 +71,12 @@ func (t *Tree) Pretend(d *Device) {
 	t.pretended[d.ID()] = string(d.Record().Append(nil))
 }
 
-func (t *Tree) parentOf(devPath string) *Device {
+func (t *Tree) parentOf(devPath string, spare *Device) *Device {
 	for dir := rawfs.Parent(devPath); strings.HasPrefix(dir, "/devices/") && dir != "/devices/virtual"; dir = rawfs.Parent(dir) {
 		if s := t.shapeOf(dir); s.isDevice {
-			return &Device{tree: t, devPath: dir, subsystem: s.subsystem, known: knowsSubsystem}
+			d := spare.reset(t)
+			d.devPath, d.subsystem, d.known = dir, s.subsystem, knowsSubsystem
+			return d
 		}
 	}
 	return nil
@@ -120,21 +122,12 @@ func (t *Tree) At(devPath string) *Device { return &Device{tree: t, devPath: dev
 
 // FromEvent returns the device that an event describes. The event is a list of "KEY=VALUE", each ended by a NUL.
 //
-// If spare is not nil its storage is used, and it must not be used again.
+// If spare is not nil its storage and that of its parents is used, and they must not be used again.
 func (t *Tree) FromEvent(event string, spare *Device) (*Device, error) {
-	d := spare
-	if d == nil {
-		d = new(Device)
-	}
-	d.kernel.Clear()
-	d.attrs.Clear()
-	if d.record != nil {
-		d.record.Reset()
-	}
-	d.tree, d.id, d.parent, d.stored = t, "", nil, false
+	d := spare.reset(t)
 	d.known = knowsKernel | knowsRecord | knowsSubsystem
-	d.addKernelProperties(event, "\x00")
-	d.devPath, d.subsystem = d.kernel.Get("DEVPATH"), d.kernel.Get("SUBSYSTEM")
+	d.addKernelProperties(event, 0)
+	d.action, d.devPath, d.subsystem = d.kernel.Get("ACTION"), d.kernel.Get("DEVPATH"), d.kernel.Get("SUBSYSTEM")
 	// A driver can bind after the event was sent, so the link is read if the event names none.
 	if d.driver = d.kernel.Get("DRIVER"); d.driver != "" {
 		d.known |= knowsDriver

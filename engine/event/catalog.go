@@ -12,6 +12,7 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin/inputid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/keyboard"
 	"github.com/udevbox/udevbox/engine/internal/builtin/kmod"
+	"github.com/udevbox/udevbox/engine/internal/builtin/lvmname"
 	"github.com/udevbox/udevbox/engine/internal/builtin/mtdprobe"
 	"github.com/udevbox/udevbox/engine/internal/builtin/netid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/netsetup"
@@ -29,7 +30,7 @@ import (
 // Builtins returns the names that IMPORT{builtin} and RUN{builtin} take.
 func Builtins() []string {
 	return []string{
-		"blkid", "btrfs", "dm_flags", "hwdb", "input_id", "keyboard", "kmod",
+		"blkid", "btrfs", "dm_flags", "hwdb", "input_id", "keyboard", "kmod", "lvm_name",
 		"net_driver", "net_id", "net_setup_link", "path_id", "uaccess", "usb_id",
 	}
 }
@@ -75,6 +76,8 @@ func (c *catalog) run(name string, call *builtin.Call) error {
 		return keyboard.Run(call)
 	case "kmod":
 		return c.kmod.Run(call)
+	case "lvm_name":
+		return lvmname.Run(call)
 	case "net_driver":
 		return c.links.Driver(call)
 	case "net_id":

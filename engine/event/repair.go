@@ -127,11 +127,8 @@ func (e *Engine) PrepareNodes() {
 	for _, link := range [...][2]string{{"fd", ""}, {"stdin", "/0"}, {"stdout", "/1"}, {"stderr", "/2"}} {
 		_ = rawfs.CWD.Symlink(r.Proc+"/self/fd"+link[1], r.Dev, "/", link[0])
 	}
-	for _, static := range e.builtins.kmod.StaticNodes() {
-		err := e.nodes.Create(static.Name, node.Number{Block: static.Block, Major: static.Major, Minor: static.Minor})
-		if err != nil && err != unix.EEXIST {
-			e.Log.Warn("cannot make the node ", static.Name, ": ", err.Error())
-		}
+	if !e.Config.HasDistribution() { // A distribution's boot makes them itself, from "kmod static-nodes".
+		e.makeModuleNodes()
 	}
 	for _, static := range e.Rules().StaticNodes() {
 		if static.Mode == rules.Unset && static.Group != rules.Unset && static.Group != 0 {
@@ -147,6 +144,15 @@ func (e *Engine) PrepareNodes() {
 			if dir := r.Run + "/static_node-tags/" + tag; database.ValidTag(tag) && rawfs.CWD.MkdirAll(dir) == nil {
 				_ = rawfs.CWD.Symlink(r.Dev+"/"+static.Name, dir, "/", staticNodeFileName(static.Name))
 			}
+		}
+	}
+}
+
+func (e *Engine) makeModuleNodes() {
+	for _, static := range e.builtins.kmod.StaticNodes() {
+		err := e.nodes.Create(static.Name, node.Number{Block: static.Block, Major: static.Major, Minor: static.Minor})
+		if err != nil && err != unix.EEXIST {
+			e.Log.Warn("cannot make the node ", static.Name, ": ", err.Error())
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"slices"
 	"time"
 
 	"github.com/udevbox/udevbox/engine/database"
@@ -76,15 +75,16 @@ type Event struct {
 
 	Plan
 
-	set     *Set
-	rule    *Rule
-	term    *Term
-	matched *device.Device // where the latest search of the parents ended
-	result  string         // of the latest PROGRAM
-	escape  string         // the rule's string_escape
-	final   uint64         // a bit for each Key that := closed
-	trusted ordered.Map    // properties whose spaces and quotes the administrator wrote
-	buffer  []byte
+	set        *Set
+	rule       *Rule
+	term       *Term
+	matched    *device.Device // where the latest search of the parents ended
+	result     string         // of the latest PROGRAM
+	escape     string         // the rule's string_escape
+	final      uint64         // a bit for each Key that := closed
+	trusted    ordered.Map    // properties whose spaces and quotes the administrator wrote
+	buffer     []byte
+	candidates []uint64 // a bit for each rule that could fire
 }
 
 // Rule returns the rule that is running, for Effects to name in messages.
@@ -142,47 +142,48 @@ func (s *Set) Apply(e *Event) {
 	e.Plan = Plan{Permissions: noPermissions(), Run: e.Run[:0]}
 	e.set, e.matched, e.result, e.final = s, nil, "", 0
 
-	useful := e.usefulRules()
-	actions := Actions()
-	action, subsystem := uint8(0), subsystemBit(e.Device.Subsystem())
-	if i := slices.Index(actions[:], e.Device.Action()); i >= 0 {
-		action = 1 << i
-	}
-	for i := 0; i < len(s.Rules); i++ {
-		rule := &s.Rules[i]
-		if (rule.subsystems&subsystem == 0 || rule.actions&action != action || rule.flags&useful == 0) && e.Trace == nil {
-			continue
+	d, work := e.Device, e.workKind()
+	e.candidates = s.index.appendCandidates(e.candidates[:0], d.Action(), d.Subsystem(), d.SysName(), work)
+	for next := 0; next < len(s.Rules); {
+		if e.Trace == nil { // A trace tells of every rule.
+			if next = nextBit(e.candidates, uint(next)); next < 0 {
+				break
+			}
 		}
-		if !e.run(rule, useful) {
+		rule := &s.Rules[next]
+		if next++; !e.run(rule, workKinds[work]) {
 			continue
 		}
 		if rule.flags&endsRules != 0 {
 			break
 		}
 		if rule.Jump != 0 {
-			i = int(rule.Jump) - 1
+			next = int(rule.Jump)
 		}
 	}
 	e.rule, e.term = nil, nil
 }
 
-// usefulRules returns the kinds of rule that can do something for the device.
-func (e *Event) usefulRules() ruleFlags {
+// workKind returns which of workKinds can do something for the device.
+func (e *Event) workKind() int {
 	switch d := e.Device; {
 	case d.Action() == "remove":
-		return alwaysActs
+		return 0
 	case d.HasNode():
-		return alwaysActs | setsLinks | setsName
+		return 2
 	case d.IfIndex() != 0:
-		return alwaysActs | setsName
+		return 1
 	}
-	return alwaysActs
+	return 0
 }
 
 // run runs one rule and reports whether it fired.
 func (e *Event) run(rule *Rule, useful ruleFlags) bool {
-	e.rule, e.term, e.escape = rule, nil, ""
-	e.step(Entered, "", "")
+	e.rule = rule
+	if e.Trace != nil {
+		e.term = nil
+		e.step(Entered, "", "")
+	}
 	if rule.flags&useful == 0 {
 		e.step(Inapplicable, "", "it has no assignment that applies to this device and action")
 		return false
@@ -194,20 +195,26 @@ func (e *Event) run(rule *Rule, useful ruleFlags) bool {
 	terms := rule.Terms
 	for len(terms) > 0 && !terms[0].Key.Assigns() {
 		count := 1
-		if terms[0].Key.SearchesParents() {
+		if t := &terms[0]; t.Key.SearchesParents() {
 			for count < len(terms) && terms[count].Key.SearchesParents() {
 				count++
 			}
 			if !e.searchParents(terms[:count]) {
 				return false
 			}
-		} else if !e.test(&terms[0], e.Device) {
+		} else if found, known := e.knownSubject(t); known {
+			if t.Matches(found) != (t.Op == Equal) {
+				return false
+			}
+		} else if !e.test(t, e.Device) {
 			return false
 		}
 		terms = terms[count:]
 	}
-	e.term = nil
-	e.step(Fired, "", "")
+	if e.escape = ""; e.Trace != nil {
+		e.term = nil
+		e.step(Fired, "", "")
+	}
 	for i := range terms {
 		e.term = &terms[i]
 		e.assign(e.term)

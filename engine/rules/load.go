@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"math"
 	"slices"
 	"strings"
 
@@ -23,6 +22,7 @@ func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 	for i, file := range files {
 		c.compileFile(&File{File: file}, texts[i])
 	}
+	c.set.index = newIndex(c.set.Rules)
 	return c.set, c.findings
 }
 
@@ -104,7 +104,7 @@ func (c *compiler) compileRule() *problem {
 			break
 		}
 	}
-	c.rule = Rule{File: c.file, Line: uint32(c.pieces[0].line), subsystems: math.MaxUint64, actions: math.MaxUint8}
+	c.rule = Rule{File: c.file, Line: uint32(c.pieces[0].line)}
 	for i := range c.written {
 		if c.set.options.Notes {
 			c.noteLayout(i)
@@ -172,18 +172,6 @@ func (c *compiler) finishRule() {
 
 func (r *Rule) summarise(t *Term) {
 	switch {
-	case t.Key == Action:
-		for i, action := range Actions() {
-			if t.Matches(action) != (t.Op == Equal) {
-				r.actions &^= 1 << i
-			}
-		}
-	case t.Key == Subsystem && t.Op == Equal && t.flags&(isGlob|foldsCase) == 0:
-		var named uint64
-		for name := range strings.SplitSeq(t.Value, "|") {
-			named |= subsystemBit(name)
-		}
-		r.subsystems &= named
 	case t.Key == Symlink:
 		r.flags |= setsLinks
 	case t.Key == Name:

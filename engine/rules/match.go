@@ -76,6 +76,22 @@ func (e *Event) test(t *Term, d *device.Device) bool {
 	return ok
 }
 
+// knownSubject is a short way to subject for the keys that nine tests in ten have.
+func (e *Event) knownSubject(t *Term) (string, bool) {
+	switch {
+	case e.Trace != nil:
+	case t.Key == MatchEnv:
+		return e.property(t.Attr), true
+	case t.Key == Subsystem:
+		return e.Device.Subsystem(), true
+	case t.Key == Action:
+		return e.Device.Action(), true
+	case t.Key == Kernel:
+		return e.Device.SysName(), true
+	}
+	return "", false
+}
+
 // subject returns the text that a term's pattern is compared with.
 func (e *Event) subject(t *Term, d *device.Device) (string, bool) {
 	switch t.Key {

@@ -148,14 +148,10 @@ const (
 
 // Rule is one logical line.
 type Rule struct {
-	// Filters, each with a bit for whatever the rule could match. They only save time.
-	subsystems uint64
-	actions    uint8
-	flags      ruleFlags
-
 	// Jump is the index of the rule that GOTO leads to, or 0.
 	Jump        int32
 	Line        uint32
+	flags       ruleFlags
 	File        *File
 	Terms       []Term
 	Label, Goto string
@@ -175,6 +171,7 @@ type Set struct {
 	Files    []*File
 	Rules    []Rule
 	options  Options
+	index    index
 	accounts *accounts
 }
 
@@ -218,14 +215,6 @@ type Options struct {
 	Builtins []string
 	// Notes asks for findings on style and old spellings as well.
 	Notes bool
-}
-
-func subsystemBit(name string) uint64 {
-	hash := uint(len(name))
-	for i := range len(name) {
-		hash = hash*31 + uint(name[i])
-	}
-	return 1 << (hash % 61)
 }
 
 // Actions are the kernel's words for what happened to a device.

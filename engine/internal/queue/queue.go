@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // Entry is an event that has been given its place.
@@ -129,7 +130,7 @@ func (q *Queue) admit(event string) {
 	// The index and the node tie together events whose paths differ: a renamed interface, or a new disk with an old one's name.
 	for rest := event; rest != ""; {
 		var entry string
-		entry, rest, _ = strings.Cut(rest, "\x00")
+		entry, rest, _ = text.CutByte(rest, 0)
 		if strings.HasPrefix(entry, "DEVPATH=") || strings.HasPrefix(entry, "DEVPATH_OLD=") {
 			path := entry[strings.IndexByte(entry, '=')+1:]
 			q.write(e, path)
@@ -139,7 +140,7 @@ func (q *Queue) admit(event string) {
 		} else if strings.HasPrefix(entry, "IFINDEX=") || strings.HasPrefix(entry, "DEVNAME=") {
 			q.write(e, entry)
 		} else if strings.HasPrefix(entry, "MAJOR=") && strings.HasPrefix(rest, "MINOR=") {
-			minor, _, _ := strings.Cut(rest, "\x00")
+			minor, _, _ := text.CutByte(rest, 0)
 			at := len(event) - len(rest)
 			q.write(e, event[at-len(entry)-1:at+len(minor)])
 		}

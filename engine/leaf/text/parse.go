@@ -20,6 +20,14 @@ func IsAlnum(c byte) bool { return IsDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'z' 
 // IsHex reports whether c is a hexadecimal digit.
 func IsHex(c byte) bool { return IsDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }
 
+// CutByte is strings.Cut for one byte, at a third of the cost.
+func CutByte(s string, separator byte) (before, after string, found bool) {
+	if at := strings.IndexByte(s, separator); at >= 0 {
+		return s[:at], s[at+1:], true
+	}
+	return s, "", false
+}
+
 // TrimRight removes ASCII white space from the end of s.
 func TrimRight(s string) string {
 	for s != "" && IsSpace(s[len(s)-1]) {

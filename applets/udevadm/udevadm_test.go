@@ -104,34 +104,49 @@ func TestEveryVerbHasHelpWithExamples(t *testing.T) {
 func TestMistakesGetOneLineWithTheNearestChoice(t *testing.T) {
 	d := newDesk(t)
 	for command, want := range map[string]string{
-		"":                          "udevadm: a verb is needed; choose from info, trigger,",
-		"triger":                    `udevadm: unknown verb "triger"; did you mean "trigger"?`,
-		"settle --timout=1":         "udevadm settle: unknown option --timout; did you mean --timeout?",
-		"settle -t soon":            `--timeout takes seconds, a span such as "1min 30s", or "infinity", not "soon"`,
-		"trigger -c chnage":         `unknown --action "chnage"; did you mean "change"?`,
-		"trigger -p DEVTYPE":        "--property-match takes KEY=PATTERN",
-		"trigger eht0":              `no device "eht0"; did you mean "eth0"?`,
-		"info /sys/class/net/eth":   `no device "/sys/class/net/eth"; did you mean "/sys/class/net/eth0"?`,
-		"info /dev/nothing":         `no device "/dev/nothing"; give a node in /dev`,
-		"info":                      "a device is needed",
-		"info -q name eth0":         "/sys/devices/virtual/net/eth0 has no device node",
-		"info -a eth0 b8:0":         "--attribute-walk takes one device",
-		"info -x --value eth0":      "--value cannot go with --export",
-		"info --claimants=nothing":  "no device claims the link /dev/nothing",
-		"control":                   "an order is needed",
-		"control reload":            `unexpected argument "reload"`,
-		"control --reload":          "no daemon is listening at /run/udev/control",
-		"control -e -R":             "--reload comes after --exit",
-		"control -l loud":           "--log-level takes emerg,",
-		"control -p KEY":            "--property takes KEY=VALUE",
-		"control -m -1":             "--children-max takes a number",
-		"wait":                      "a device is needed",
-		"wait sda":                  `"sda" is not a path in /dev or /sys, nor a match`,
-		"wait --initialized=so A=b": "--initialized takes yes or no",
-		"lock true":                 "a disk is needed",
-		"lock -d b8:0":              "a command is needed",
-		"lock -p -d eth0":           "eth0 is not a block device",
-		"hwdb":                      "--update or --test is needed",
+		"":                              "udevadm: a verb is needed; choose from info, trigger,",
+		"triger":                        `udevadm: unknown verb "triger"; did you mean "trigger"?`,
+		"settle --timout=1":             "udevadm settle: unknown option --timout; did you mean --timeout?",
+		"settle -t soon":                `--timeout takes seconds, a span such as "1min 30s", or "infinity", not "soon"`,
+		"trigger -c chnage":             `unknown --action "chnage"; did you mean "change"?`,
+		"trigger -p DEVTYPE":            "--property-match takes KEY=PATTERN",
+		"trigger eht0":                  `no device "eht0"; did you mean "eth0"?`,
+		"info /sys/class/net/eth":       `no device "/sys/class/net/eth"; did you mean "/sys/class/net/eth0"?`,
+		"info /dev/nothing":             `no device "/dev/nothing"; give a node in /dev`,
+		"info":                          "a device is needed",
+		"info -q name eth0":             "/sys/devices/virtual/net/eth0 has no device node",
+		"info -a eth0 b8:0":             "--attribute-walk takes one device",
+		"info -x --value eth0":          "--value cannot go with --export",
+		"info --claimants=nothing":      "no device claims the link /dev/nothing",
+		"control":                       "an order is needed",
+		"control reload":                `unexpected argument "reload"`,
+		"control --reload":              "no daemon is listening at /run/udev/control",
+		"control -e -R":                 "--reload comes after --exit",
+		"control -l loud":               "--log-level takes emerg,",
+		"control -p KEY":                "--property takes KEY=VALUE",
+		"control -m -1":                 "--children-max takes a number",
+		"wait":                          "a device is needed",
+		"wait sda":                      `"sda" is not a path in /dev or /sys, nor a match`,
+		"wait --initialized=so A=b":     "--initialized takes yes or no",
+		"lock true":                     "a disk is needed",
+		"lock -d b8:0":                  "a command is needed",
+		"lock -p -d eth0":               "eth0 is not a block device",
+		"test":                          "one device is needed",
+		"test eth0 b8:0":                `unexpected argument "b8:0"`,
+		"test eht0":                     `did you mean "eth0"?`,
+		"test -N erly eth0":             `did you mean "early"?`,
+		"test -D /nowhere eth0":         `--extra-rules-dir takes a directory, not "/nowhere"`,
+		"test --root=/nowhere eth0":     "/nowhere/: no such file or directory",
+		"test --snapshot=/nowhere eth0": "read snapshot /nowhere",
+		"test /devices/pci0":            "has no subsystem",
+		"test-builtin net_id":           "a device are needed",
+		"test-builtin netid eth0":       `unknown builtin "netid"; did you mean "net_id"?`,
+		"test-builtin usb_id eth0":      "usb_id: no result for this device",
+		"explain eth0 60-serail":        `did you mean "60-serial.rules"?`,
+		"explain eth0 60-serial:999":    "there is no rule in 60-serial:999",
+		"verify /nowhere":               `no file "/nowhere"`,
+		"cat --config x":                "--config cannot go with a file",
+		"hwdb":                          "--update or --test is needed",
 	} {
 		if got, exit := d.run(strings.Fields(command)...); exit != 1 || !strings.Contains(got, want) || strings.Count(got, "\n") != 1 {
 			t.Errorf("udevadm %s: exit code %d with %q, want %q", command, exit, got, want)
@@ -147,6 +162,14 @@ func TestAChrootIsLeftAlone(t *testing.T) {
 	}
 	d.environ = []string{"SYSTEMD_IGNORE_CHROOT=1"}
 	d.expect("trigger -nv eth0", 0, "/sys/devices/virtual/net/eth0\n")
+}
+
+func TestVerbsFollowUdevConf(t *testing.T) {
+	d := newDesk(t)
+	d.Write("/etc/udev/udev.conf", "udev_root=/nodes\nudev_db=/db\n")
+	d.Write("/db/data/b8:1", "S:elsewhere\nI:1\n")
+	d.expect("info -q symlink -r b8:1", 0, "/nodes/elsewhere\n")
+	d.expect("control --ping", 1, "udevadm control: no daemon is listening at /db/control\n")
 }
 
 func TestHwdbVerbCompilesAndQueries(t *testing.T) {

@@ -229,15 +229,14 @@ while select.select([u.udev_monitor_get_fd(m)], [], [], 20)[0]:
     if name == "last": break
 `
 
-func TestLibudevFiltersOurBroadcasts(t *testing.T) {
+// libudev returns a function that starts the client. That in turn returns one that waits for all the client prints.
+func libudev(t *testing.T) func() func() string {
 	python := lab.Tool(t, "python3", "python3")
 	libraries, _ := filepath.Glob(lab.Package(t, "libudev1") + "/usr/lib/*/libudev.so.1")
 	if len(libraries) == 0 {
 		t.Fatal("the package has no libudev.so.1")
 	}
-	lab.Isolate(t, func() {
-		// libudev listens only if it sees signs of a daemon.
-		must(t, os.MkdirAll("/run/udev/control", 0o755))
+	return func() func() string {
 		client := exec.Command(python, "-c", libudevClient, libraries[0])
 		client.Stderr = os.Stderr
 		pipe, err := client.StdoutPipe()
@@ -246,6 +245,39 @@ func TestLibudevFiltersOurBroadcasts(t *testing.T) {
 		output := bufio.NewReader(pipe)
 		_, err = output.ReadString('\n')
 		must(t, err)
+		return func() string {
+			got, _ := io.ReadAll(output)
+			must(t, client.Wait())
+			return string(got)
+		}
+	}
+}
+
+func TestLibudevFiltersWhatTheDaemonSends(t *testing.T) {
+	listen, udevbox := libudev(t), lab.Binary(t)
+	lab.Isolate(t, func() {
+		must(t, os.WriteFile("/run/test.rules", []byte(`KERNEL=="seated|last", TAG+="seat"`), 0o644))
+		must(t, os.WriteFile("/run/udev.conf", []byte("udev_rules=/run/test.rules"), 0o644))
+		t.Setenv("UDEV_CONFIG_FILE", "/run/udev.conf")
+		must(t, exec.Command(udevbox, "udevd", "--daemon").Run())
+		heard, present := listen(), "lo"
+		for _, name := range []string{"untagged", "seated", "last"} {
+			rename(t, present, name)
+			lab.Run(t, udevbox, "udevadm", "settle")
+			present = name
+		}
+		if got, want := heard(), "seated 1\nlast 1\n"; got != want {
+			t.Errorf("libudev got\n%swant\n%s", got, want)
+		}
+	})
+}
+
+func TestLibudevFiltersOurBroadcasts(t *testing.T) {
+	listen := libudev(t)
+	lab.Isolate(t, func() {
+		// libudev listens only if it sees signs of a daemon.
+		must(t, os.MkdirAll("/run/udev/control", 0o755))
+		heard := listen()
 		current := announced(t, "current", "net", "wlan", "seat")
 		current.Record().CurrentTags.Add("seat")
 		sender := open(t, None)
@@ -260,11 +292,9 @@ func TestLibudevFiltersOurBroadcasts(t *testing.T) {
 		} {
 			must(t, sender.Broadcast(AppendMessage(nil, d)))
 		}
-		got, _ := io.ReadAll(output)
-		if want := "partition 0\ncurrent 1\nlast 0\n"; string(got) != want {
+		if got, want := heard(), "partition 0\ncurrent 1\nlast 0\n"; got != want {
 			t.Errorf("libudev got\n%swant\n%s", got, want)
 		}
-		must(t, client.Wait())
 	})
 }
 

@@ -84,6 +84,11 @@ func (r *Run) note(s rules.Step) *change {
 	return c
 }
 
+// keeps reports whether c, which took the place of an earlier change, holds all of its value.
+func (c *change) keeps(earlier *change) bool {
+	return c.text == earlier.text || c.Term.Key == rules.Env && c.Term.Op == rules.Add
+}
+
 func (c *change) undoes(earlier *change) bool {
 	t := c.Term
 	switch {
@@ -94,8 +99,6 @@ func (c *change) undoes(earlier *change) bool {
 			return c.Value == earlier.Value
 		}
 		return t.Op != rules.Add && t != earlier.Term
-	case c.text == earlier.text || t.Key == rules.Env && t.Op == rules.Add:
-		return false
 	}
 	return c.Name == earlier.Name || t.Key == rules.Option && strings.TrimPrefix(c.Name, "no") == strings.TrimPrefix(earlier.Name, "no")
 }
@@ -190,7 +193,11 @@ func (r *Run) sayChanges(kind string) (found bool) {
 func (r *Run) sayUndone(by *change) {
 	for i := len(r.changes) - 1; i >= 0; i-- {
 		if c := r.changes[i]; c.undoneBy == by {
-			r.row("", "  overrides "+c.text, c.Rule.Place())
+			if !by.keeps(c) {
+				r.row("", "  overrides "+c.text, c.Rule.Place())
+			} else if by.text != c.text {
+				r.row("", "  builds on "+c.text, c.Rule.Place())
+			}
 			r.sayUndone(c)
 		}
 	}

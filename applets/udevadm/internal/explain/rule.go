@@ -63,7 +63,11 @@ func (r *Run) sayRule(index int) {
 
 func (r *Run) sayEffects(rule *rules.Rule, v *visit) {
 	for _, c := range v.changes {
-		switch by := c.undoneBy; {
+		last := c
+		for last.undoneBy != nil && last.undoneBy.keeps(last) {
+			last = last.undoneBy
+		}
+		switch by := last.undoneBy; {
 		case c.Kind == rules.Refused:
 			r.say("  ", c.Term.String(), " has no effect: ", c.Value, r.finalBy(c))
 		case by != nil:
@@ -204,7 +208,7 @@ func (r *Run) saySplit(rule *rules.Rule, table []rules.Step, width int) {
 	for i, group := range groups[1:] {
 		// A name that starts with a dot lasts only for the event.
 		mark := "ENV{." + strings.ReplaceAll(strings.TrimSuffix(rule.File.Name, ".rules"), "-", "_") +
-			"_" + strconv.Itoa(int(rule.Line)) + string(rune('a'+i%26)) + "}"
+			"_" + strconv.Itoa(int(rule.Line)) + "_" + strconv.Itoa(i+1) + "}"
 		r.say("    ", group, ", ", mark, `="1"`)
 		last += ", " + mark + `=="1"`
 	}

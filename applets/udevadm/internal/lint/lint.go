@@ -24,10 +24,7 @@ func Rules(set *rules.Set) []conffile.Finding {
 	for r := range set.Rules {
 		c.rule = &set.Rules[r]
 		if c.rule.Label != "" && !jumpedTo[r] {
-			c.findings = append(c.findings, conffile.Finding{
-				File: c.rule.File.Path, Line: int(c.rule.Line), Severity: conffile.Note,
-				Cause: "no GOTO leads to LABEL=" + rules.Quote(c.rule.Label), Remedy: "remove it",
-			})
+			c.note(&rules.Term{Line: c.rule.Line}, "no GOTO leads to LABEL="+rules.Quote(c.rule.Label), "remove it")
 		}
 		jumpedTo[c.rule.Jump] = true
 		for i := range c.rule.Terms {
@@ -38,6 +35,8 @@ func Rules(set *rules.Set) []conffile.Finding {
 				c.checkShell(t)
 			case t.Key == rules.Attr || t.Key == rules.Env:
 				c.checkAssignment(t)
+			case t.Key == rules.Name:
+				c.checkName(t)
 			case t.Key < rules.Test:
 				c.checkPattern(t)
 			}
@@ -51,6 +50,31 @@ func (c *checker) warn(t *rules.Term, cause, remedy string) {
 	c.findings = append(c.findings, conffile.Finding{
 		File: c.rule.File.Path, Line: int(t.Line), Col: int(t.Col), Severity: conffile.Warning, Cause: cause, Remedy: remedy,
 	})
+}
+
+func (c *checker) note(t *rules.Term, cause, remedy string) {
+	c.warn(t, cause, remedy)
+	c.findings[len(c.findings)-1].Severity = conffile.Note
+}
+
+// checkName notes a NAME that is for a node, as far as a rule shows that.
+func (c *checker) checkName(t *rules.Term) {
+	forNode := c.rule.File.Classic || strings.Contains(t.Value, "/")
+	for i := range c.rule.Terms {
+		switch other := &c.rule.Terms[i]; {
+		case other.Key == rules.MatchAttr && other.Attr == "address", other.Key == rules.Attrs && other.Attr == "address":
+			return
+		case other.Key == rules.Subsystem && other.Op == rules.Equal, other.Key == rules.Kernel && (other.Matches("eth0") || other.Matches("wlan0")):
+			if forNode = other.Key == rules.Subsystem && !other.Matches("net"); !forNode {
+				return
+			}
+		case other.Key == rules.Owner || other.Key == rules.Group || other.Key == rules.Mode || other.Key == rules.Symlink:
+			forNode = true
+		}
+	}
+	if forNode && t.Value != "%k" && t.Value != "" {
+		c.note(t, "NAME for a node is from the 2005 manual; today the kernel names nodes", "write SYMLINK+="+rules.Quote(t.Value))
+	}
 }
 
 // among reports whether word is in a list that spaces divide.

@@ -1,0 +1,168 @@
+package udevadm
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+const localRules = "/etc/udev/rules.d/99-local.rules"
+
+func TestVerifyNamesEachMistake(t *testing.T) {
+	d := newDesk(t)
+	for _, c := range []struct{ rule, headline, remedy string }{
+		{`KERNEL==“sda”, MODE="0660"`, `1:9: error: typographic quote “ in place of a plain one`, `type it again as "`},
+		{"KERNEL==\"sda\",\u00a0MODE=\"0660\"", `1:15: error: no-break or invisible space '\u00a0'`, "type it again as a plain space"},
+		{`KERNEL=="sda", MODE="0660" # mine`, "1:28: error: a comment cannot follow a rule", "move the comment to a line of its own"},
+		{`KERNEL=="sda", SYMLIMK+="x"`, "1:16: error: unknown key SYMLIMK", "did you mean SYMLINK?"},
+		{`ATTRS{idVendor}="0403", MODE="0660"`, "1:16: error: ATTRS cannot be assigned with =", "use == to compare it"},
+		{`KERNEL="sda", MODE="0660"`, "1:7: warning: KERNEL cannot be assigned, so = compares", "use =="},
+		{`ATTR{idVendor}="0403", MODE="0660"`, "1:1: warning: = writes to the attribute idVendor, which is read-only", `write ATTR{idVendor}=="0403"`},
+		{`ENV{ID_SERIAL}="A1", SYMLINK+="x"`, "1:1: warning: = sets the property ID_SERIAL", `write ENV{ID_SERIAL}=="A1"`},
+		{`ATTRS{idVendor}=="1A86", MODE="0660"`, `1:1: warning: "1A86" never matches: a USB ID is four digits in lower case`, `write ATTRS{idVendor}=="1a86"`},
+		{`ATTR{idProduct}=="6001|0x6010", MODE="0660"`, `1:1: warning: "0x6010" never matches: a USB ID`, `write ATTR{idProduct}=="6001|6010"`},
+		{`ENV{ID_VENDOR_ID}=="403", MODE="0660"`, `1:1: warning: "403" never matches: a USB ID`, `write ENV{ID_VENDOR_ID}=="0403"`},
+		{`ENV{ID_BUS}=="usb", ENV{ID_MODEL_ID}=="0x6001", MODE="0660"`, `1:21: warning: "0x6001" never matches: a USB ID`, `=="6001"`},
+		{`ATTR{vendor}=="0x10DE", TAG+="gpu"`, `1:1: warning: "0x10DE" never matches: a PCI ID is in lower case`, `write ATTR{vendor}=="0x10de"`},
+		{`SUBSYSTEM=="pci", ATTR{device}=="1c82", TAG+="gpu"`, `1:19: warning: "1c82" never matches: a PCI ID`, `=="0x1c82"`},
+		{`ENV{PCI_ID}=="10de:1c82", TAG+="gpu"`, `1:1: warning: "10de:1c82" never matches`, `=="10DE:1C82"`},
+		{`KERNELS=="0000:00:1F.6", NAME="lan"`, `1:1: warning: "0000:00:1F.6" never matches: a PCI address`, `=="0000:00:1f.6"`},
+		{`ATTR{address}=="AA-BB-CC-00-11-22", NAME="lan"`, "never matches: a MAC address is in lower case, with colons", `=="aa:bb:cc:00:11:22"`},
+		{`KERNEL=="/dev/sda", MODE="0660"`, `1:1: warning: "/dev/sda" never matches`, `write KERNEL=="sda"`},
+		{`ACTION=="added", MODE="0660"`, `1:1: warning: "added" never matches: it is no action`, "choose from add, change"},
+		{`RUN+="/bin/echo 1 > /tmp/x"`, `1:1: warning: RUN starts no shell, so ">" is passed`, `write RUN+="/bin/sh -c '/bin/echo 1 > /tmp/x'"`},
+		{`RUN+="/bin/date | logger"`, `RUN starts no shell, so "|"`, "/bin/sh -c"},
+		{`RUN+="/bin/sh -c 'true' && reboot"`, `RUN starts no shell, so "&&"`, "/bin/sh -c"},
+		{`KERNEL=="a", KERNEL=="b|c", MODE="0660"`, `1:14: warning: the rule never fires, as KERNEL=="a" and KERNEL=="b|c" cannot both hold`, `"a|b"`},
+		{`ENV{A}=="?*", ENV{A}!="?*", MODE="0660"`, "1:15: warning: the rule never fires", `"a|b"`},
+		{`KERNEL=="a", KERNEL=="a", MODE="0660"`, `1:14: warning: KERNEL=="a" is in the rule twice`, "remove one"},
+		{`KERNEL=="a"`, "1:1: warning: the rule only compares", "add an assignment"},
+		{`LABEL="end"`, `1:1: note: no GOTO leads to LABEL="end"`, "remove it"},
+		{`KERNEL=="a" MODE="0660"`, "1:13: note: no comma before MODE", "add one"},
+		{`BUS=="usb", MODE="0660"`, "1:1: note: BUS is a key from the 2005 manual", "write SUBSYSTEMS"},
+		{`ID=="1-2", MODE="0660"`, "1:1: note: ID is a key from the 2005 manual", "write KERNELS"},
+		{`SYSFS{serial}=="1", MODE="0660"`, "1:1: note: SYSFS is a key from the 2005 manual", "write ATTRS"},
+		{`OPTIONS="last_rule"`, "note: option last_rule is from the 2005 manual", "GOTO"},
+		{`OPTIONS="ignore_device"`, "note: option ignore_device is from the 2005 manual", "MODE:="},
+		{`OPTIONS="ignore_remove"`, "note: option ignore_remove is from the 2005 manual", "drop the option"},
+		{`OPTIONS="all_partitions"`, "note: option all_partitions is from the 2005 manual", "drop the option"},
+		{`SYMLINK+="cdrom%e"`, "1:16: note: %e is from the 2005 manual", "use %n"},
+		{`SYMLINK+="%3s{model}"`, "1:11: note: a length in a substitution is from the 2005 manual", "PROGRAM"},
+		{`KERNEL=="video*", NAME="v4l/%k"`, "1:19: note: NAME for a node is from the 2005 manual", `write SYMLINK+="v4l/%k"`},
+		{`SUBSYSTEM=="block", NAME="boot"`, "1:21: note: NAME for a node is from the 2005 manual", `write SYMLINK+="boot"`},
+	} {
+		d.Write(localRules, c.rule+"\n")
+		got, exit := d.run("verify", "--no-summary")
+		lines := strings.Split(got, "\n")
+		if exit != 1 || len(lines) != 5 || !strings.HasPrefix(got, localRules+":") || !strings.Contains(lines[0], c.headline) ||
+			lines[1] != "    "+c.rule || !strings.Contains(lines[3], c.remedy) {
+			t.Errorf("exit code %d with\n%swant %s\nand %s", exit, got, c.headline, c.remedy)
+		}
+	}
+}
+
+func TestVerifyLeavesSoundRulesAlone(t *testing.T) {
+	d := newDesk(t)
+	d.Write(localRules, `ATTRS{idVendor}=="1[aA]86", ATTRS{idProduct}==i"7A23", ATTRS{vendor}=="ACE", ATTRS{device}=="CAFE", MODE="0660"
+ATTR{idVendor}=="1A86|1a86", ATTR{address}=="?*", ENV{ID_VENDOR_ID}=="0x8086", KERNELS=="PNP0C0A:00", ACTION=="add|*bind", MODE="0660"
+KERNEL=="sd*", KERNEL!="sda", KERNEL=="*1", TAG=="a", TAG=="b", ENV{A}!="1", ENV{A}!="2", ENV{ID_SERIAL}="fixed"
+RUN+="/bin/sh -c 'echo 1 > /tmp/x && true'", RUN+="/bin/sh -c date>/tmp/x", PROGRAM="/bin/grep -E a|b /etc/x"
+SUBSYSTEM=="net", NAME="lan", ATTR{mtu}="9000", GROUP="absent", GOTO="end"
+LABEL="end"
+`)
+	d.expect("verify", 0, "\n1 udev rules files have been checked.\n  Success: 1\n  Fail:    0\n")
+}
+
+func TestVerifyPointsAtTheColumnInAnyEncoding(t *testing.T) {
+	d := newDesk(t)
+	d.Write(localRules, "\xef\xbb\xbfENV{ü}==\"\x1b\", \\\r\n\tENV{ö}==\"\x1b\", MOED=\"0660\"\r\n")
+	d.expect("verify --no-summary 99-local", 1, localRules+":2:16: error: unknown key MOED\n"+
+		"    \tENV{ö}==\"?\", MOED=\"0660\"\n    \t             ^\n    did you mean MODE?\n")
+}
+
+func TestVerifyLooksAcrossFiles(t *testing.T) {
+	d := newDesk(t)
+	const tagging = `KERNEL=="hidraw*", TAG+="uaccess"`
+	d.Write("/lib/udev/rules.d/73-seat-late.rules", `TAG=="uaccess", RUN{builtin}+="uaccess"`)
+	d.Write("/etc/udev/rules.d/70-early.rules", tagging)
+	d.Write("/drafts/99-key.rules", tagging)
+	d.expect("verify --no-summary", 0, "")
+	d.expect("verify --no-summary /drafts", 1, `/drafts/99-key.rules:1:20: warning: the tag uaccess is set too late: the last rule that reads it is /lib/udev/rules.d/73-seat-late.rules:1
+    KERNEL=="hidraw*", TAG+="uaccess"
+                       ^
+    give this file a name that sorts before 73-seat-late.rules
+`)
+	d.Write("/etc/udev/rules.d/README", "")
+	d.Write("/etc/udev/rules.d/10-usb.rule", tagging[:17]+`, MODE="0660"`)
+	for _, operand := range []string{"", "/etc/udev/rules.d/", "/etc/udev/rules.d/10-usb.rule"} {
+		d.expect("verify --no-summary "+operand, 1, "/etc/udev/rules.d/10-usb.rule: warning: the file is never read, as its name does not end in .rules\n"+
+			"    rename it, or move it out of the directory\n")
+	}
+}
+
+func TestVerifyChecksLinkAndHwdbFilesBelowARoot(t *testing.T) {
+	d := newDesk(t)
+	d.Write("/image/etc/systemd/network/10-lan.link", "[Match]\nDriver=e1000\n[Link]\nNmae=lan\n")
+	d.Write("/image/etc/udev/hwdb.d/10.hwdb", "usb:v1*\nNAME=one\n")
+	d.Write("/image/etc/group", "disk:x:6:\n")
+	d.Write("/image"+localRules, `GROUP="disk" MODE="0660"`+"\n"+`GROUP="dsik"`)
+	root := "--root=" + d.Roots.Top + "/image"
+	got, exit := d.run("verify", root)
+	for _, want := range []string{"10-lan.link:4:1: warning: ", "    Nmae=lan\n", "10.hwdb:2:1: error: ", `GROUP="dsik" is ignored`, "note: no comma", "Fail:    3"} {
+		if exit != 1 || !strings.Contains(got, want) {
+			t.Errorf("exit code %d and no %q in\n%s", exit, want, got)
+		}
+	}
+	d.expect("verify --no-summary --no-style -N never "+root+" "+localRules, 0, "")
+}
+
+func TestDebiansRulesHaveNoError(t *testing.T) {
+	for _, name := range []string{"udev", "lvm2", "dmsetup", "mdadm"} {
+		tree := lab.Package(t, name)
+		files, _ := filepath.Glob(tree + "/lib/udev/rules.d/*.rules")
+		got, _ := newDesk(t).run("verify", "--root="+tree)
+		if len(files) == 0 || strings.Contains(got, ": error: ") || strings.Contains(got, "never") || strings.Contains(got, "\n0 udev") {
+			t.Errorf("%s has %d files:\n%s", name, len(files), got)
+		}
+	}
+}
+
+func TestBuiltInRulesPass(t *testing.T) {
+	if got, exit := newDesk(t).run("verify", lab.Source(t)+"/engine/internal/defaults/rules", lab.Source(t)+"/link"); exit != 0 {
+		t.Error(got)
+	}
+}
+
+func TestCat(t *testing.T) {
+	d := newDesk(t)
+	d.Write("/lib/udev/rules.d/10-a.rules", "hidden")
+	d.Write("/etc/udev/rules.d/10-a.rules", "# Why\n\nA\r\n")
+	d.Write("/run/udev/rules.d/20-b.rules", "B")
+	d.expect("cat 20-b /etc/udev/rules.d", 0, "# /run/udev/rules.d/20-b.rules\nB\n\n# /etc/udev/rules.d/10-a.rules\n# Why\n\nA\n")
+	if got, _ := d.run("cat", "60-serial.rules"); !strings.HasPrefix(got, "# <built-in>/60-serial.rules\n") || !strings.Contains(got, "serial/by-id") {
+		t.Errorf("a built-in file reads\n%s", got)
+	}
+	d.Write("/etc/udev/udev.conf.d/1.conf", "udev_defaults=no\n")
+	d.expect("cat --tldr", 0, "# /etc/udev/rules.d/10-a.rules\nA\n\n# /run/udev/rules.d/20-b.rules\nB\n")
+	d.expect("cat --config", 0, "# /etc/udev/udev.conf.d/1.conf\nudev_defaults=no\n")
+}
+
+// FuzzRuleVerbs wants no panic, whatever a file holds. No program runs.
+func FuzzRuleVerbs(f *testing.F) {
+	f.Add(mistakenRules)
+	f.Add("RUN+=\"a '>' | b\", \\\n ATTR{address}==\"A-B-C\", GOTO=\"x\"\nBUS=\"usb\", OPTIONS=\"last_rule\"\nLABEL=\"x\"")
+	f.Fuzz(func(t *testing.T, content string) {
+		d := newBench(t)
+		if err := os.WriteFile(d.Roots.Top+localRules, []byte(content), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		for _, command := range []string{"verify", "explain --no-programs c188:0", "explain --no-programs c188:0 99-local", "test --no-programs -v c188:0"} {
+			if got, exit := d.run(strings.Fields(command)...); exit > 1 || got == "" {
+				t.Errorf("%s: exit code %d with %q", command, exit, got)
+			}
+		}
+	})
+}

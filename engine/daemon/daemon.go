@@ -20,6 +20,8 @@ const (
 	QueueLimit = 6 << 20
 	// linger joins events that follow each other closely into one burst, unless someone waits for its end.
 	linger = 20 * time.Millisecond
+	// moment is how long an event may wait before it counts as blocked.
+	moment = 20 * time.Millisecond
 	// restAfter is how long after a burst the daemon counts as idle.
 	restAfter = 500 * time.Millisecond
 	// tick is how often a burst looks at stuck events, and refreshEvery how often at the configuration.
@@ -162,7 +164,7 @@ func (d *Daemon) beginBurst() {
 	if d.resting && d.Wake != nil {
 		d.Wake()
 	}
-	d.inBurst, d.resting = true, false
+	d.inBurst, d.resting, d.pool.retrying = true, false, false
 	if !d.Guest {
 		if fd, err := rawfs.CWD.Open(unix.O_RDONLY|unix.O_CREAT, 0o644, d.runDir(), "/queue"); err == nil {
 			rawfs.Close(fd)
@@ -171,6 +173,9 @@ func (d *Daemon) beginBurst() {
 		}
 	}
 	d.refresh()
+	if again := d.Engine.Unwritten(); again != nil {
+		d.queue.PushFront(again)
+	}
 	d.timer.Reset(tick)
 }
 
@@ -193,6 +198,7 @@ func (d *Daemon) endBurst() {
 func (d *Daemon) onTimer() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.pool.retrying = false
 	switch {
 	case d.isBusy():
 		d.superviseWorkers()

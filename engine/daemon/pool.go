@@ -13,9 +13,10 @@ import (
 // are processors, plus one that is ready to go: the scheduler runs that one as soon as another blocks.
 type pool struct {
 	cpus      int
-	limit     int  // 0 for automatic
-	called    bool // a goroutine is on its way to the queue
-	working   []*hand
+	limit     int     // 0 for automatic
+	called    bool    // a goroutine is on its way to the queue
+	retrying  bool    // the timer is set to hire one later
+	working   []*hand // in the order in which they began
 	parked    []*hand
 	slow      int // of the working, those that have been at one event for a tick or more
 	abandoned int
@@ -39,6 +40,13 @@ func (p *pool) hasRoom() bool {
 	return len(p.working)-p.slow < 16+2*p.cpus && len(p.working) < most
 }
 
+// isCrowded reports whether enough events have only just begun. Most waits for a disk are over in a moment,
+// and a goroutine and thread for each would stay in memory for good.
+func (p *pool) isCrowded() bool {
+	at := len(p.working) - p.cpus - 2
+	return at >= 0 && p.working[at].worker.Age() < moment
+}
+
 // dismiss ends the parked goroutines, which frees their stacks and buffers.
 func (p *pool) dismiss() {
 	for _, h := range p.parked {
@@ -58,6 +66,13 @@ func (p *pool) leave(h *hand) {
 func (d *Daemon) hire() {
 	p := &d.pool
 	if p.called || !p.hasRoom() {
+		return
+	}
+	if p.isCrowded() {
+		if !p.retrying {
+			p.retrying = true
+			d.timer.Reset(moment)
+		}
 		return
 	}
 	p.called = true

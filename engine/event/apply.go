@@ -15,9 +15,7 @@ import (
 func (w *Worker) apply() {
 	d := w.Device
 	if d.Action() == "remove" {
-		if err := w.engine.forget(d.ID(), d.NodeName(), &w.previous, w.keepsNode()); err != nil {
-			w.Log.Error(err.Error())
-		}
+		w.fail(w.engine.forget(d.ID(), d.NodeName(), &w.previous, w.keepsNode()), "cannot clean up after the device")
 		if w.needsNote() {
 			w.engine.Tree.DropNote(d.DevPath())
 		}
@@ -73,28 +71,23 @@ func (w *Worker) rename(index int) {
 func (w *Worker) applyNode() {
 	d, nodes := w.Device, &w.engine.nodes
 	record, id := d.Record(), d.ID()
+	// This link comes first: after a crash it tells which node to remove.
+	if name := w.NodeName(); name != "" {
+		w.fail(nodes.LinkNumber(id, name), "cannot link the device's number to ", d.DevNode())
+	}
 	if w.placeNode() {
 		w.applyAccess()
-		if err := nodes.LinkNumber(id, d.NodeName()); err != nil {
-			w.Log.Error("cannot link the device's number to ", d.DevNode(), ": ", err.Error())
-		}
 	} else {
 		record.Links.Clear()
 	}
 	for _, link := range w.previous.Links.Pairs() {
 		if !record.Links.Has(link.Key) {
-			w.reportLink("remove", link.Key, nodes.Release(link.Key, id))
+			w.fail(nodes.Release(link.Key, id), "cannot remove the link ", nodes.Path, "/", link.Key)
 		}
 	}
 	claim := database.Claim{ID: id, Priority: record.LinkPriority, Node: d.DevNode()}
 	for _, link := range record.Links.Pairs() {
-		w.reportLink("make", link.Key, nodes.Claim(link.Key, claim))
-	}
-}
-
-func (w *Worker) reportLink(verb, link string, err error) {
-	if err != nil {
-		w.Log.Error("cannot ", verb, " the link ", w.engine.nodes.Path, "/", link, ": ", err.Error())
+		w.fail(nodes.Claim(link.Key, claim), "cannot make the link ", nodes.Path, "/", link.Key)
 	}
 }
 
@@ -137,8 +130,8 @@ func (w *Worker) applyAccess() {
 		// A node that has gone, or is another's by now, belongs to an event that is still to come.
 		if err := w.engine.nodes.SetAccess(name, number, access); err == unix.ENOENT || err == node.ErrOtherFile {
 			w.Log.Debug("left the permissions of ", name, " alone: ", err.Error())
-		} else if err != nil {
-			w.Log.Error("cannot set the permissions of ", d.DevNode(), ": ", err.Error())
+		} else {
+			w.fail(err, "cannot set the permissions of ", d.DevNode())
 		}
 	}
 }
@@ -169,7 +162,5 @@ func (w *Worker) save() {
 	if old := w.formerID(); old != "" && err == nil {
 		err = w.engine.forget(old, "", &w.previous, false)
 	}
-	if err != nil {
-		w.Log.Error("cannot update the database: ", err.Error())
-	}
+	w.fail(err, "cannot update the database")
 }

@@ -80,6 +80,7 @@ type Engine struct {
 	globals atomic.Pointer[map[string]string]
 
 	programsRun atomic.Uint32
+	unwritten   unwritten
 }
 
 type loadedRules struct {

@@ -2,6 +2,7 @@ package event
 
 import (
 	"errors"
+	"os"
 	"strconv"
 
 	"golang.org/x/sys/unix"
@@ -19,7 +20,7 @@ func (e *Engine) forget(id, nodeName string, record *database.Record, keepNode b
 	if number, hasNode := node.NumberOfID(id); hasNode {
 		for _, link := range record.Links.Pairs() {
 			if err := e.nodes.Release(link.Key, id); err != nil {
-				failures = append(failures, errors.New("cannot remove the link "+link.Key+": "+err.Error()))
+				failures = append(failures, &os.PathError{Op: "remove the link", Path: link.Key, Err: err})
 			}
 		}
 		if nodeName != "" && !keepNode && (record.Node != "" || record.Partitions > 0 || e.makesNodes()) {

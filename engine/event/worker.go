@@ -50,6 +50,7 @@ type Worker struct {
 	// What lasts for one event.
 	applying       bool // the rules are done
 	wasWatched     bool
+	refused        bool // a file system was full or read-only
 	command        *rules.Rule
 	ran, succeeded uint8 // builtins, by onceBit
 	early          earlyNodes
@@ -103,7 +104,7 @@ func (w *Worker) Begin() {
 
 // prepare turns the text of an event into its device, with the record that it had before.
 func (w *Worker) prepare(text string) error {
-	w.applying, w.wasWatched, w.ran, w.succeeded, w.early, w.Log = false, false, 0, 0, earlyNodes{}, w.engine.Log
+	w.applying, w.wasWatched, w.refused, w.ran, w.succeeded, w.early, w.Log = false, false, false, 0, 0, earlyNodes{}, w.engine.Log
 	d, err := w.engine.Tree.FromEvent(text, w.Device)
 	if err != nil {
 		return err
@@ -115,6 +116,7 @@ func (w *Worker) prepare(text string) error {
 	if old := w.formerID(); old != "" && !w.isStored {
 		_, _ = w.engine.Tree.Store.Load(old, &w.previous)
 	}
+	w.engine.unwritten.recall(w)
 	record := d.Record()
 	if d.Action() == "remove" {
 		record.Parse(w.stored)
@@ -198,6 +200,7 @@ func (w *Worker) Process(text string) (outcome Outcome) {
 		w.dropEarlyNodes("")
 	} else {
 		w.apply()
+		w.engine.unwritten.note(w, text)
 		w.runCommands()
 	}
 	w.session.Finish(w.Log)
@@ -280,6 +283,9 @@ type Progress struct {
 	Process      int           // the program's ID, or 0
 	Program      string        // its name
 }
+
+// Age returns the time since Begin. It may be called from any goroutine.
+func (w *Worker) Age() time.Duration { return time.Duration(w.engine.monotonic() - w.started.Load()) }
 
 // Progress may be called from any goroutine.
 func (w *Worker) Progress() Progress {

@@ -119,7 +119,8 @@ func (d *Directory) Release(link, id string) error {
 		}
 	}
 	// The link moves first. After a crash the stale claim then tells what is left to do.
-	if err := d.handOver(&claims, link, id, ceiling); err != nil {
+	// If something else has the link's place, there is nothing to hand over.
+	if err := d.handOver(&claims, link, id, ceiling); err != nil && err != ErrNotALink && err != unix.ENOTDIR {
 		return err
 	}
 	return d.dropClaim(&claims, id)

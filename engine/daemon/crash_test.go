@@ -1,0 +1,147 @@
+package daemon
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"regexp"
+	"runtime"
+	"strings"
+	"syscall"
+	"testing"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+const victimVariable = "UDEVBOX_VICTIM"
+
+// TestMain also serves as the daemon that gets killed: it handles the events in a file of its machine.
+func TestMain(m *testing.M) {
+	top := os.Getenv(victimVariable)
+	if top == "" {
+		os.Exit(m.Run())
+	}
+	events, _ := os.ReadFile(top + "/events")
+	d, err := startAt(roots.Under(top), logger.Logger{})
+	if err != nil {
+		os.Exit(1)
+	}
+	for text := range strings.SplitSeq(string(events), "\n") {
+		d.Submit(text)
+	}
+	d.Settle()
+}
+
+// isAboutToWrite reports whether a traced thread is entering a system call that changes a file.
+func isAboutToWrite(t *testing.T, thread int) bool {
+	var info struct {
+		op     uint8
+		_      [23]byte
+		number uint64
+		args   [6]uint64
+	}
+	_, _, errno := unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_GET_SYSCALL_INFO, uintptr(thread), unsafe.Sizeof(info), uintptr(unsafe.Pointer(&info)), 0, 0)
+	if errno == unix.EIO {
+		lab.Unavailable(t, "Linux 5.3, to trace system calls")
+	}
+	switch info.number {
+	case unix.SYS_SYMLINKAT, unix.SYS_UNLINKAT, unix.SYS_MKDIRAT, unix.SYS_MKNODAT, unix.SYS_WRITE, unix.SYS_FCHMODAT, renameCall:
+	case unix.SYS_OPENAT:
+		if info.args[2]&unix.O_CREAT == 0 {
+			return false
+		}
+	default:
+		return false
+	}
+	return info.op == unix.PTRACE_SYSCALL_INFO_ENTRY
+}
+
+// runVictim kills the daemon once it has made that many writing calls, and returns how many it made.
+func runVictim(t *testing.T, top string, allowed int) (made int) {
+	runtime.LockOSThread() // Only the thread that started a process may trace it.
+	defer runtime.UnlockOSThread()
+	self, err := os.Executable()
+	must(t, err)
+	pid, err := syscall.ForkExec(self, []string{self}, &syscall.ProcAttr{
+		Env: []string{victimVariable + "=" + top}, Files: []uintptr{0, 1, 2}, Sys: &syscall.SysProcAttr{Ptrace: true, Setpgid: true},
+	})
+	if err != nil {
+		lab.Unavailable(t, "the right to trace a child: %v", err)
+	}
+	for first := true; ; first = false {
+		var status unix.WaitStatus
+		thread, err := unix.Wait4(-pid, &status, unix.WALL, nil)
+		must(t, err)
+		switch signal := status.StopSignal(); {
+		case thread == pid && !status.Stopped():
+			return made
+		case first:
+			must(t, unix.PtraceSetOptions(pid, unix.PTRACE_O_TRACECLONE|unix.PTRACE_O_TRACESYSGOOD|unix.PTRACE_O_EXITKILL))
+		case signal == unix.SIGTRAP|0x80 && isAboutToWrite(t, thread):
+			if made == allowed {
+				must(t, unix.Kill(pid, unix.SIGKILL))
+				continue
+			}
+			made++
+		}
+		_ = unix.PtraceSyscall(thread, 0) // It may have ended.
+	}
+}
+
+// crashAt has a daemon killed while it handles a seeded history, on a machine that already has devices.
+func crashAt(t *testing.T, seed uint64, allowed int) (w *world, made int) {
+	w = newWorld(t, seed)
+	for range 20 {
+		w.step()
+	}
+	w.start().coldplug()
+	w.stop()
+	var events []string
+	for range 20 {
+		events = append(events, w.step())
+	}
+	w.Write("/events", strings.Join(events, "\n"))
+	return w, runVictim(t, w.Roots.Top, allowed)
+}
+
+func TestKilledAtSeededPoints(t *testing.T) {
+	histories, points := uint64(10), 20
+	if testing.Short() {
+		histories, points = 1, 5
+	}
+	wholeRecord := regexp.MustCompile(`^/run/udev/data/[^.]\S* "(.*V:1\\n)?"$|^/run/udev/data/\.#`)
+	wholeLink := regexp.MustCompile(`^/dev/by-\S+ "(\.\./)+toy\d+"$`)
+	for seed := range histories {
+		_, total := crashAt(t, seed, math.MaxInt)
+		for _, point := range rand.New(rand.NewPCG(seed, 1)).Perm(total * 9 / 10)[:points] { // The total varies a little with the threads' order.
+			t.Run(fmt.Sprint("seed", seed, "call", point), func(t *testing.T) {
+				w, made := crashAt(t, seed, point)
+				if made != point {
+					t.Fatalf("the daemon ended after %d calls, and was not killed", made)
+				}
+				for _, line := range w.state() {
+					if strings.HasPrefix(line, "/run/udev/data/") && !wholeRecord.MatchString(line) || strings.HasPrefix(line, "/dev/by-") && !wholeLink.MatchString(line) {
+						t.Errorf("half made: %s", line)
+					}
+				}
+				w.start()
+				for _, id := range w.Tree.Store.IDs() {
+					if _, err := w.Tree.FromID(id); err != nil {
+						t.Errorf("the restart kept the record of %s, which is gone", id)
+					}
+				}
+				w.coldplug()
+				got := w.state()
+				if lines := difference(w.freshState(), got); lines != "" {
+					t.Errorf("beside a first boot:%s\n%s", lines, w.log.String())
+				}
+			})
+		}
+	}
+}

@@ -146,7 +146,7 @@ func TestOverlayKeepsAMergedUsr(t *testing.T) {
 
 // Debian's amd64 kernel alone needs more than 64 MiB, so this is also the boot of a 32-bit build.
 func TestBootIn64MiB(t *testing.T) {
-	guest, kernel := oneDisk(t), lab.DebianKernel386(t)
+	guest, kernel := oneDisk(t), lab.ForeignKernel(t, "linux-image-686:i386")
 	guest.MemoryMiB, guest.Kernel = 64, kernel.Image
 	guest.Initramfs = write(t, initramfs.Image{
 		Arch: "386", Binary: lab.Build(t, ".", "GOARCH=386"), Busybox: lab.Package(t, "busybox-static:i386") + "/bin/busybox",
@@ -156,4 +156,23 @@ func TestBootIn64MiB(t *testing.T) {
 	out := lab.Boot(t, guest)
 	expectOneDisk(t, out)
 	out.Expect(t, "daemon", "alive", "oom_kill 0")
+}
+
+// The kernel is a new one, but answers as Linux 3.2 does to the system calls that came later.
+func TestWithoutNewSystemCalls(t *testing.T) {
+	guest := oneDisk(t)
+	guest.Manager, guest.NoReference = lab.Bare, true
+	guest.Programs = map[string]string{"/oldkernel": lab.Build(t, "./initramfs/testdata/oldkernel")}
+	guest.Files = map[string]string{
+		"/etc/udev/rules.d/70-program.rules": `KERNEL=="vda", PROGRAM="/bin/echo asked", SYMLINK+="%c", RUN+="/bin/touch /tmp/ran"`,
+		"/old": lab.Prelude + observe + "coldplug; udevadm wait --timeout=60 LABEL=root; udevadm control --exit\n" +
+			"ls /tmp/ran; stat -c '%a %G' /dev/vda; dmesg | grep udevd\n" + reportOneDisk,
+	}
+	guest.Script = "/oldkernel /bin/sh /old"
+	out := lab.Boot(t, guest)
+	expectOneDisk(t, out)
+	out.Expect(t, "links", "/dev/asked -> /dev/vda")
+	if want := "/dev/vda\n/tmp/ran\n660 disk\n"; out[""] != want {
+		t.Errorf("the boot printed %q, want %q", out[""], want)
+	}
 }

@@ -28,7 +28,7 @@ section root; findmnt -n -o UUID /
 section links; targets
 section interfaces; interfaces
 section renames; dmesg | sed -n 's/.* \([^ ]*\): renamed from \(.*\)/\2 to \1/p'
-section units; systemctl list-units --plain --no-legend --type=device --state=plugged | cut -d' ' -f1
+section units; systemctl list-units --all --plain --no-legend --type=device --state=plugged | cut -d' ' -f1
 section unready; udevadm info --export-db | grep -E 'SYSTEMD_READY=0|DM_UDEV_DISABLE_OTHER_RULES_FLAG=1'
 `
 

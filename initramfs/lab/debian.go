@@ -143,8 +143,8 @@ func apt(t testing.TB, dir, program string, args ...string) string {
 	}
 	state := filepath.Join(cacheDir(t), "apt")
 	var foreign []string
-	if strings.HasSuffix(args[len(args)-1], ":i386") {
-		state, foreign = state+"-i386", []string{"-o", "APT::Architectures=amd64,i386"}
+	if _, arch, found := strings.Cut(args[len(args)-1], ":"); found {
+		state, foreign = state+"-"+arch, []string{"-o", "APT::Architectures=amd64," + arch}
 	}
 	defer lock(t, state)()
 	for _, partial := range []string{"lists/partial", "archives/partial"} {

@@ -46,6 +46,9 @@ type Guest struct {
 	Initramfs string
 	// Kernel is the image to boot with that Initramfs, if not DebianKernel's.
 	Kernel string
+	// Emulator is the QEMU for that Kernel, if not the one for x86. Hardware must then name the machine,
+	// and attach what the Initramfs prints to, to the character device "report".
+	Emulator string
 }
 
 // Output is what a script printed, to either stream, by section. What came before the first is under "".
@@ -164,8 +167,12 @@ func (g Guest) command(t testing.TB, console string) (program string, args []str
 	args = []string{
 		"-nodefaults", "-display", "none", "-no-reboot", "-m", strconv.Itoa(cmp.Or(g.MemoryMiB, 512)),
 		"-kernel", cmp.Or(g.Kernel, DebianKernel(t).Image), "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
-		"-serial", "file:" + console, "-serial", "stdio",
+		"-serial", "file:" + console, "-chardev", "stdio,id=report",
 	}
+	if g.Emulator != "" {
+		return g.Emulator, append(args, g.Hardware...)
+	}
+	args = append(args, "-serial", "chardev:report")
 	if !slices.Contains(g.Hardware, "-machine") {
 		args = append(args, "-machine", "q35,i8042=off")
 	}

@@ -29,10 +29,10 @@ func DebianKernel(t testing.TB) Kernel {
 	return kernel(t, "kernel", "linux-image-amd64", decompressKernel)
 }
 
-// DebianKernel386 returns a 32-bit kernel. Unlike the other, it fits in 64 MiB.
-func DebianKernel386(t testing.TB) Kernel {
+// ForeignKernel returns another architecture's kernel, by a package's name such as "linux-image-686:i386".
+func ForeignKernel(t testing.TB, metapackage string) Kernel {
 	t.Helper()
-	return kernel(t, "kernel-386", "linux-image-686:i386", func(t testing.TB, from, to string) { check(t, os.Rename(from, to)) })
+	return kernel(t, "kernels/"+metapackage, metapackage, func(t testing.TB, from, to string) { check(t, os.Rename(from, to)) })
 }
 
 func kernel(t testing.TB, name, metapackage string, makeImage func(t testing.TB, from, to string)) Kernel {
@@ -48,7 +48,11 @@ func kernel(t testing.TB, name, metapackage string, makeImage func(t testing.TB,
 			check(t, os.Symlink("usr/lib", draft+"/lib"))
 		}
 		Run(t, Tool(t, "depmod", "kmod"), "-b", draft, match[2])
-		makeImage(t, draft+"/boot/vmlinuz-"+match[2], draft+"/image")
+		images, _ := filepath.Glob(draft + "/boot/vmlinu[xz]-*")
+		if len(images) != 1 {
+			t.Fatalf("%s has the images %q", match[1], images)
+		}
+		makeImage(t, images[0], draft+"/image")
 	})
 	releases, err := os.ReadDir(tree + "/lib/modules")
 	check(t, err)

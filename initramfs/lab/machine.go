@@ -41,7 +41,7 @@ func Disk(id, image, device string) []string {
 // Card returns QEMU's arguments for a network card such as "e1000,addr=6", connected to nothing.
 // Its address is 52:54:00:00:00:NN.
 func Card(number int, device string) []string {
-	if !strings.HasPrefix(device, "usb-") {
+	if !strings.HasPrefix(device, "usb-") && !strings.Contains(device, "-ccw") {
 		device += ",romfile="
 	}
 	return []string{

@@ -12,6 +12,11 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 )
 
+const (
+	magic  = 0x0d4d << 16 // the upper half of a semaphore's key
+	noWait = 0o4000       // IPC_NOWAIT
+)
+
 func parse(cookie string) uint32 {
 	value, _ := strconv.ParseUint(cookie, 0, 32)
 	return uint32(value)
@@ -25,12 +30,11 @@ type sembuf struct {
 
 // Release counts one event as handled. Nobody waiting is no error.
 func Release(cookie string) error {
-	const magic, noWait = 0x0d4d << 16, 0o4000
 	key := parse(cookie) & 0xffff
 	if key == 0 {
 		return nil
 	}
-	id, errno := semget(magic | uintptr(key))
+	id, errno := semget(magic|uintptr(key), 0)
 	if errno == 0 {
 		errno = semop(id, &sembuf{op: -1, flags: noWait})
 	}

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func semget(key uintptr) (uintptr, unix.Errno) {
-	id, _, errno := unix.Syscall(unix.SYS_SEMGET, key, 1, 0)
+func semget(key, flags uintptr) (uintptr, unix.Errno) {
+	id, _, errno := unix.Syscall(unix.SYS_SEMGET, key, 1, flags)
 	return id, errno
 }
 

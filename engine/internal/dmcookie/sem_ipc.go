@@ -11,8 +11,8 @@ import (
 // These architectures reach semaphores through ipc(2).
 const ipcSemop, ipcSemget = 1, 2
 
-func semget(key uintptr) (uintptr, unix.Errno) {
-	id, _, errno := unix.Syscall6(unix.SYS_IPC, ipcSemget, key, 1, 0, 0, 0)
+func semget(key, flags uintptr) (uintptr, unix.Errno) {
+	id, _, errno := unix.Syscall6(unix.SYS_IPC, ipcSemget, key, 1, flags, 0, 0)
 	return id, errno
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -67,7 +68,7 @@ func serve(options event.Options) (d *daemon.Daemon, stop func(), err error) {
 		_, _ = server.Close(), options.Socket.Close()
 		close(stopped)
 	}()
-	return d, func() { d.Stop(); <-stopped }, nil
+	return d, sync.OnceFunc(func() { d.Close(); <-stopped }), nil
 }
 
 // trigger has the kernel announce everything again, which keeps these events in order with its others.

@@ -154,7 +154,7 @@ func TestDebianBoots(t *testing.T) {
 		{"switched off", "off", systemd, lvmRootUUID, "", encrypted, luks},
 		{"LVM on LUKS", "initramfs-tools", udevbox, lvmRootUUID, "", encrypted, luks},
 		{"RAID", "initramfs-tools", udevbox, raidRootUUID, "", mirrored, raid},
-		{"dracut", "dracut", udevbox, lvmRootUUID, "rd.luks.uuid=" + luksUUID + " rd.luks.key=/key rd.lvm.vg=pool", encrypted, lvm},
+		{"dracut", "dracut", udevbox, lvmRootUUID, "rd.luks.uuid=" + luksUUID + " rd.luks.key=/key:/ rd.lvm.vg=pool", encrypted, lvm},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			out := lab.Boot(t, lab.Guest{

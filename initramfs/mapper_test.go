@@ -54,8 +54,14 @@ func TestDeviceMapperWithDefaultRules(t *testing.T) {
 		udevadm control --exit; wait $!
 		readlink /dev/mapper/late; tail -n +2 /proc/sysvipc/sem
 
+		section stopped
+		# With no daemon nobody waits, and a coldplug finds what was made meanwhile.
+		rm -r /run/udev/rules.d/70-linger.rules /run/udev/data /dev/mapper/late
+		try dmsetup create alone --table '0 8 linear /dev/vda 24'; try dmsetup remove alone
+		udevd --once; readlink /dev/mapper/late
+
 		section log
-		rm /run/udev/rules.d/70-linger.rules; cp /debian/*.rules /run/udev/rules.d; udevd --daemon
+		cp /debian/*.rules /run/udev/rules.d; udevd --daemon
 		section rules
 		# With Debian's rules, which release cookies themselves, two events share one cookie.
 		cookie=$(dmsetup udevcreatecookie)
@@ -69,10 +75,11 @@ func TestDeviceMapperWithDefaultRules(t *testing.T) {
 	guest.Setup = func(root lab.Root) { root.Copy("/debian", lab.Package(t, "dmsetup")+"/lib/udev/rules.d") }
 	out := lab.Boot(t, guest)
 	for section, want := range map[string]string{
-		"open":  "../dm-0\n../dm-1\n../dm-1\n",
-		"close": "control\n",
-		"exit":  "../dm-0\n",
-		"rules": "holders 1\ncontrol\nlate\none\ntwo\n",
+		"open":    "../dm-0\n../dm-1\n../dm-1\n",
+		"close":   "control\n",
+		"exit":    "../dm-0\n",
+		"stopped": "../dm-0\n",
+		"rules":   "holders 1\ncontrol\nlate\none\ntwo\n",
 	} {
 		if out[section] != want {
 			t.Errorf("%s printed:\n%s\nwant:\n%s", section, out[section], want)

@@ -15,6 +15,7 @@ import (
 	"github.com/udevbox/udevbox/engine/devicetest"
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/builtin/builtintest"
+	"github.com/udevbox/udevbox/engine/internal/builtin/lvmname"
 	"github.com/udevbox/udevbox/engine/internal/builtin/pathid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/usbid"
 	"github.com/udevbox/udevbox/engine/internal/dmcookie"
@@ -128,7 +129,7 @@ func (m *machine) Program(argv []string) (string, bool) {
 }
 
 func (m *machine) Builtin(argv []string) bool {
-	if run := map[string]builtin.Func{"path_id": pathid.Run, "usb_id": usbid.Run, "dm_flags": dmcookie.Flags}[argv[0]]; run != nil {
+	if run := map[string]builtin.Func{"path_id": pathid.Run, "usb_id": usbid.Run, "dm_flags": dmcookie.Flags, "lvm_name": lvmname.Run}[argv[0]]; run != nil {
 		_, err := builtintest.Run(&builtin.System{Roots: m.Roots}, run, m.device(), argv[1:]...)
 		return err == nil
 	}

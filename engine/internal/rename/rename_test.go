@@ -119,6 +119,8 @@ func (f *fixture) wantAll(names ...string) {
 	}
 }
 
+func isTemporary(name string) bool { return strings.HasPrefix(name, "swap_") }
+
 // Any wishes, in any order, with crashes anywhere, end as a simple model says.
 func TestRandomWishes(t *testing.T) {
 	dir := t.TempDir()
@@ -146,11 +148,16 @@ func TestRandomWishes(t *testing.T) {
 			}
 		}
 		for _, index := range claimed {
-			f.crashing(rapid.IntRange(1, 9).Draw(t, "moves"), func() {
-				if renamed, err := f.want(index, wishes[index-1]); err != nil || renamed && f.names[index] != wishes[index-1] {
-					t.Fatalf("got %t, %v", renamed, err)
-				}
-			})
+			// A process that dies while it finishes an earlier one's ring has not begun its own event, which comes again.
+			for begun := false; !begun; {
+				recovering := slices.ContainsFunc(slices.Collect(maps.Values(f.names)), isTemporary)
+				f.crashing(rapid.IntRange(1, 9).Draw(t, "moves"), func() {
+					if renamed, err := f.want(index, wishes[index-1]); err != nil || renamed && f.names[index] != wishes[index-1] {
+						t.Fatalf("got %t, %v", renamed, err)
+					}
+				})
+				begun = !recovering || isTemporary(f.names[index])
+			}
 			f.crashing(rapid.IntRange(1, 9).Draw(t, "moves"), func() {
 				if rapid.Bool().Draw(t, "retry") {
 					f.process().Retry()

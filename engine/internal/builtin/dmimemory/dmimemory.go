@@ -111,9 +111,10 @@ func exportTable(p *builtin.Program, table string, count int) {
 		if s.strings, table, whole = strings.Cut(table[size:], "\x00\x00"); !whole {
 			break
 		}
-		if kind == typeArray {
+		switch kind {
+		case typeArray:
 			s.exportArray(p)
-		} else if kind == typeDevice {
+		case typeDevice:
 			s.exportDevice(p, slots)
 			slots++
 		}

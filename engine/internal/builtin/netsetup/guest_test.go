@@ -62,7 +62,6 @@ section up; names; echo rps $(cat /sys/class/net/eth1/queues/rx-0/rps_cpus)
 `
 
 func TestRealDrivers(t *testing.T) {
-	lab.Slow(t)
 	out := lab.Boot(t, lab.Guest{
 		Manager: lab.DropIn, Script: guestScript, Cmdline: "net.naming-scheme=v252",
 		Modules:  []string{"e1000e", "e1000", "virtio_pci", "virtio_net"},

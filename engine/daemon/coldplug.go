@@ -35,15 +35,15 @@ func (d *Daemon) coldplug(ctx context.Context) error {
 	tried := make(map[string]bool)
 	for look, limit := true, time.Now().Add(d.Engine.Config.EventTimeout); look && time.Now().Before(limit); events = nil {
 		// The kernel announces what is new. Looking as well covers the containers and fake trees where it does not.
-		for _, devPath := range tree.Scan(nil) {
-			if !tried[devPath] {
-				tried[devPath] = true
-				text := tree.At(devPath).Event("add") + seqnum
-				if key, _ := identify(text, nil); !d.seen.has(key) && uevent.Value(text, "SUBSYSTEM") != "" {
-					events = append(events, text)
-				}
+		again := len(tried) > 0
+		tree.EachEvent("add", func(devPath string) (skip bool) {
+			skip, tried[devPath] = tried[devPath], true
+			return skip
+		}, func(text string) {
+			if !again || !d.seen.has(text) {
+				events = append(events, text+seqnum)
 			}
-		}
+		})
 		d.mu.Lock()
 		d.queue.PushFront(events)
 		d.advance()

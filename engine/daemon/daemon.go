@@ -72,7 +72,7 @@ type Daemon struct {
 // Start repairs what an earlier daemon left and begins to handle events.
 func Start(o Options) *Daemon {
 	d := &Daemon{Options: o, log: o.Engine.Log, exit: make(chan struct{})}
-	d.idle.L = &d.mu
+	d.idle.L, d.seen.brief = &d.mu, o.Guest
 	d.pool = pool{cpus: runtime.GOMAXPROCS(0), limit: o.Engine.Config.ChildrenMax}
 	d.timer = time.AfterFunc(time.Hour, d.onTimer)
 	if err := rawfs.CWD.MkdirAll(d.runDir() + "/data"); err != nil {

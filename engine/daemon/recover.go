@@ -49,13 +49,12 @@ func (d *Daemon) compare(everything bool) []string {
 	d.Engine.RememberAncestors()
 	present := make(map[uint64]bool)
 	var reviews []string
-	for _, devPath := range tree.Scan(nil) {
-		text := tree.At(devPath).Event(review) + seqnum
+	tree.EachEvent(review, nil, func(text string) {
 		key, _ := identify(text, nil)
-		if present[key] = true; everything && uevent.Value(text, "SUBSYSTEM") != "" {
-			reviews = append(reviews, text)
+		if present[key] = true; everything {
+			reviews = append(reviews, text+seqnum)
 		}
-	}
+	})
 	var removals []string
 	for _, gone := range d.seen.missing(present) {
 		// An object that has events but is in no bus or class is still there if its directory is.

@@ -59,13 +59,20 @@ func (s Store) ClaimedLinks() []string {
 type ClaimSet struct {
 	dir  rawfs.Dir
 	path string
+	// IsNew says that the link had no claims just before the lock was taken.
+	IsNew bool
 }
 
 // LockClaims waits for the claims on link.
 func (s Store) LockClaims(link string) (ClaimSet, error) {
 	path := s.Dir + "/links/" + FileName(link)
 	for {
-		if err := rawfs.CWD.MkdirAll(path); err != nil {
+		err := rawfs.CWD.Mkdir(path)
+		isNew := err == nil
+		if err == unix.ENOENT {
+			err = rawfs.CWD.MkdirAll(path)
+		}
+		if err != nil && err != unix.EEXIST {
 			return ClaimSet{}, err
 		}
 		dir, err := rawfs.CWD.OpenDir(path)
@@ -79,7 +86,7 @@ func (s Store) LockClaims(link string) (ClaimSet, error) {
 			err = unix.Fstat(int(dir), &stat)
 		}
 		if err == nil && stat.Nlink > 0 {
-			return ClaimSet{dir, path}, nil
+			return ClaimSet{dir, path, isNew}, nil
 		}
 		dir.Close() // The last holder removed it while we waited.
 		if err != nil && err != unix.EINTR {

@@ -24,6 +24,10 @@ type Store struct {
 // Load parses the record of id into r, which must be empty, and returns the file's content.
 // If there is none, the error is unix.ENOENT.
 func (s Store) Load(id string, r *Record) (string, error) {
+	// Few devices of this kind have a record, and asking costs less than a failed open.
+	if strings.HasPrefix(id, "+") && !s.Has(id) {
+		return "", unix.ENOENT
+	}
 	fd, err := rawfs.CWD.Open(unix.O_RDONLY|unix.O_NOFOLLOW, 0, s.Dir, "/data/", id)
 	if err != nil {
 		return "", err

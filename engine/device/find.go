@@ -128,16 +128,46 @@ func (t *Tree) Find(s string) (*Device, error) {
 // Scan returns the DEVPATH of every device whose subsystem is wanted, each parent before its children.
 // A nil want takes them all.
 func (t *Tree) Scan(want func(subsystem string) bool) []string {
+	return t.scan(want, func(string, []string) {})
+}
+
+func (t *Tree) scan(want func(subsystem string) bool, found func(subsystem string, members []string)) []string {
 	var devPaths []string
 	for _, kind := range [...][2]string{{"bus", "/devices"}, {"class", ""}} {
 		subsystems, _ := t.sys.List(kind[0])
 		for _, subsystem := range subsystems {
-			if want == nil || want(subsystem.Name) {
+			if before := len(devPaths); want == nil || want(subsystem.Name) {
 				devPaths = t.appendMembers(devPaths, "/"+kind[0]+"/"+subsystem.Name+kind[1])
+				found(subsystem.Name, devPaths[before:])
 			}
 		}
 	}
 	return sortDevPaths(devPaths)
+}
+
+// EachEvent calls visit with an event for every device that skip does not refuse, each parent before its children.
+// It is Scan and Device.Event, at two thirds of their cost. A nil skip refuses none.
+func (t *Tree) EachEvent(action string, skip func(devPath string) bool, visit func(event string)) {
+	subsystems := make(map[string]string)
+	devPaths := t.scan(nil, func(subsystem string, members []string) {
+		for _, devPath := range members {
+			if subsystems[devPath] == "" { // A class that is kept for old programs lists the devices of a bus.
+				subsystems[devPath] = subsystem
+			}
+		}
+	})
+	var d *Device
+	for _, devPath := range devPaths {
+		if skip != nil && skip(devPath) {
+			continue
+		}
+		d = d.reset(t)
+		d.devPath, d.subsystem, d.known = devPath, subsystems[devPath], knowsSubsystem
+		// A device may go at any moment, and a class may list other things.
+		if _, readable := d.LookupAttr("uevent"); readable || t.subsystemOf(devPath) != "" {
+			visit(d.Event(action))
+		}
+	}
 }
 
 // Members returns the DEVPATH of every device of one subsystem, each parent before its children.

@@ -73,6 +73,10 @@ func (d *Directory) Claim(link string, claim database.Claim) error {
 	if err != nil {
 		return errors.Join(err, d.point(link, d.target(link, claim.Node)))
 	}
+	// Most links are new, and whoever came between would have made it.
+	if claims.IsNew && d.inParent(link, true, func(dir rawfs.Dir, base string) error { return dir.Symlink(d.target(link, claim.Node), base) }) == nil {
+		return nil
+	}
 	current, _ := rawfs.CWD.ReadLink(d.Path, "/", link)
 	if current == d.target(link, claim.Node) && had && claim.Priority >= old.Priority {
 		return nil

@@ -26,6 +26,13 @@ func (d *Daemon) listen() {
 	if d.Kernel == nil {
 		return
 	}
+	if !d.Guest { // libdevmapper waits only where there is a control socket.
+		d.listenToMapper()
+	}
+	go d.serve(d.Kernel)
+}
+
+func (d *Daemon) listenToMapper() {
 	if mapper, err := uevent.Open(uevent.Kernel); err == nil {
 		// Without socket filters in the kernel, the one socket has to do.
 		if mapper.Only("add@"+mapperPath, "change@"+mapperPath, "remove@"+mapperPath) != nil {
@@ -37,7 +44,6 @@ func (d *Daemon) listen() {
 			go d.serve(mapper)
 		}
 	}
-	go d.serve(d.Kernel)
 }
 
 func (d *Daemon) latestSeqnum() uint64 {

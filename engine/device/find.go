@@ -238,14 +238,15 @@ func Compare(a, b string) int {
 	for same < len(a) && same < len(b) && a[same] == b[same] {
 		same++
 	}
-	if lateA, lateB := isStacked(a), isStacked(b); lateA != lateB {
-		return rank(lateA) - rank(lateB)
+	// Where they differ later than in the disk's name, both are stacked or neither is.
+	if same < len(virtualDisks+"dm-") && isStacked(a) != isStacked(b) {
+		return rank(isStacked(a)) - rank(isStacked(b))
 	}
 	if same == len(a) || same == len(b) {
 		return len(a) - len(b)
 	}
-	if start := strings.LastIndexByte(a[:same], '/'); start >= 0 {
-		controlA, controlB := strings.HasPrefix(a[start:], "/controlC"), strings.HasPrefix(b[start:], "/controlC")
+	if start := strings.LastIndexByte(a[:same], '/') + 1; a[start] == 'c' || b[start] == 'c' {
+		controlA, controlB := strings.HasPrefix(a[start:], "controlC"), strings.HasPrefix(b[start:], "controlC")
 		if controlA != controlB {
 			return rank(controlA) - rank(controlB)
 		}
@@ -253,8 +254,10 @@ func Compare(a, b string) int {
 	return int(a[same])*rank(a[same] != '/') - int(b[same])*rank(b[same] != '/')
 }
 
+const virtualDisks = "/devices/virtual/block/"
+
 func isStacked(devPath string) bool {
-	name, ok := strings.CutPrefix(devPath, "/devices/virtual/block/")
+	name, ok := strings.CutPrefix(devPath, virtualDisks)
 	return ok && (strings.HasPrefix(name, "md") || strings.HasPrefix(name, "dm-"))
 }
 

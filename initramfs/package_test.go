@@ -13,7 +13,11 @@ func TestPackages(t *testing.T) {
 		t.Skip("builds udevbox")
 	}
 	lab.Tool(t, "dpkg-deb", "dpkg")
-	source := lab.Source(t)
+	lab.Binary(t) // This fetches the modules, while there is a network.
+	lab.Isolate(t, func() { checkPackages(t, lab.Source(t)) })
+}
+
+func checkPackages(t *testing.T, source string) {
 	packages := buildPackages(t, source)
 	lab.Run(t, "sh", "-c", `cd "$0" && sha256sum --check --strict SHA256SUMS`, packages)
 
@@ -32,11 +36,9 @@ func TestPackages(t *testing.T) {
 	if version := lab.Run(t, installed+"/usr/bin/udevbox", "--version"); !strings.Contains(version, "v1.2.3") {
 		t.Errorf("the version is %q", version)
 	}
-	lab.Isolate(t, func() {
-		t.Chdir("/")
-		dryRun(t, installed+"/usr/bin/udevbox", "udevd")
-		dryRun(t, installed+"/udevbox-v1.2.3-linux-amd64/udevd")
-	})
+	t.Chdir("/")
+	dryRun(t, installed+"/usr/bin/udevbox", "udevd")
+	dryRun(t, installed+"/udevbox-v1.2.3-linux-amd64/udevd")
 }
 
 func TestBuildFromAClone(t *testing.T) {
@@ -45,6 +47,7 @@ func TestBuildFromAClone(t *testing.T) {
 	if exec.Command("git", "-C", source, "rev-parse", "HEAD").Run() != nil {
 		t.Skip("the source is not a git checkout")
 	}
+	lab.Binary(t)
 	lab.Isolate(t, func() {
 		clone, bin := t.TempDir(), t.TempDir()
 		lab.Run(t, "git", "clone", "--quiet", "file://"+source, clone)
@@ -57,7 +60,7 @@ func TestBuildFromAClone(t *testing.T) {
 
 func dryRun(t *testing.T, program string, args ...string) {
 	t.Helper()
-	if plan := lab.Run(t, program, append(args, "--once", "--dry-run")...); !strings.Contains(plan, "null") {
-		t.Errorf("%s says nothing of /dev/null:\n%s", program, plan)
+	if plan := lab.Run(t, program, append(args, "--once", "--dry-run")...); !strings.Contains(plan, "\nlo ") {
+		t.Errorf("%s says nothing of the loopback interface:\n%s", program, plan)
 	}
 }

@@ -27,7 +27,8 @@ func urootBuilder(t *testing.T) func(args ...string) string {
 	version := strings.TrimSpace(lab.Run(t, "go", "list", "-m", "-f={{.Version}}", uroot))
 	goCommand("mod", "init", "image")
 	goCommand("mod", "edit", "-replace="+module+"="+source, "-require="+module+"@v0.0.0", "-require="+uroot+"@"+version)
-	goCommand("get", "-tool", uroot+"@"+version, uroot+"/cmds/core/init@"+version, module+"/initramfs/cmd/udevd@v0.0.0")
+	goCommand("mod", "edit", "-tool="+uroot, "-tool="+uroot+"/cmds/core/init", "-tool="+module+"/initramfs/cmd/udevd")
+	goCommand("mod", "tidy")
 	return func(args ...string) string {
 		image := filepath.Join(t.TempDir(), "image")
 		goCommand(append([]string{"tool", "u-root", "-o", image, "-defaultsh="}, append(args, uroot+"/cmds/core/init")...)...)

@@ -49,7 +49,7 @@ func newMachine(t *testing.T, hardware string, files []conffile.File) *machine {
 	var findings []conffile.Finding
 	m.set, findings = rules.Load(files, rules.Options{
 		Etc: m.Roots.Top + "/etc", Notes: true,
-		Builtins: strings.Fields("blkid btrfs dm_flags hwdb input_id keyboard kmod net_driver net_id net_setup_link path_id usb_id"),
+		Builtins: strings.Fields("blkid btrfs dm_flags hwdb input_id keyboard kmod lvm_name net_driver net_id net_setup_link path_id usb_id"),
 	})
 	for _, finding := range findings {
 		if strings.HasPrefix(finding.File, directory) {

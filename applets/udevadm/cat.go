@@ -15,25 +15,20 @@ import (
 
 func catCommand() getopt.Command {
 	return getopt.Command{
-		Usage: "[OPTION]... [FILE|DIR]...",
-		About: "Print rules files, or else all that apply, in their order. Built-in ones are included.",
-		Options: []getopt.Option{
-			rootOption(),
-			{Name: "tldr", Help: "Leave out comments and empty lines"},
-			{Name: "config", Help: "Print udev.conf and its drop-ins instead"},
-			{Name: "no-pager"},
-		},
+		Usage:   "[OPTION]... [FILE|DIR]...",
+		About:   "Print rules files, or else all that apply, in their order. Built-in ones are included.",
+		Options: optionsNamed("tldr config no-pager root"),
 		Examples: `udevadm cat --tldr
-udevadm cat 60-serial.rules >/etc/udev/rules.d/60-serial.rules.new`,
+udevadm cat 60-serial.rules`,
 	}
 }
 
 func runCat(p *cli.Process, line getopt.Line) error {
-	settings, log, cleanup, err := configure(p, &line)
+	settings, err := configure(p, &line)
 	if err != nil {
 		return err
 	}
-	defer cleanup()
+	defer settings.cleanup()
 	applied, findings := settings.RulesFiles()
 	var files []conffile.File
 	switch {
@@ -45,7 +40,7 @@ func runCat(p *cli.Process, line getopt.Line) error {
 		files = applied
 	}
 	for _, name := range line.Operands {
-		file, err := findFile(&settings, applied, name)
+		file, err := findFile(&settings.Config, applied, name)
 		if err != nil {
 			return err
 		}
@@ -73,7 +68,7 @@ func runCat(p *cli.Process, line getopt.Line) error {
 		p.Print(out...)
 		gap = "\n"
 	}
-	if conffile.Log(log, findings); len(findings) > 0 {
+	if conffile.Log(settings.log, findings); len(findings) > 0 {
 		return exitCode(1)
 	}
 	return nil

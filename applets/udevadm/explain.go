@@ -18,7 +18,7 @@ func explainCommand() getopt.Command {
 		Usage: "[OPTION]... DEVICE [FILE[:LINE]]",
 		About: "Say which rule gives DEVICE each name, link, permission and property, and which local rules nearly fire.\n" +
 			"With a FILE, say for each of its rules what it does, or why it does not fire. Nothing is changed.",
-		Options: ruleOptions(),
+		Options: optionsNamed("action resolve-names extra-rules-dir no-programs snapshot root cmdline"),
 		Examples: `udevadm explain /dev/ttyUSB0
 udevadm explain /dev/ttyUSB0 99-adapter.rules:3
 udevadm explain --snapshot=board.umockdev --root=rootfs eth0`,

@@ -43,7 +43,7 @@ func infoCommand() getopt.Command {
 			{Name: "export-db", Short: 'e', Help: "Show every device"},
 			{Name: "cleanup-db", Short: 'c', Help: "Empty the database, but for persistent records"},
 			{Name: "wait-for-initialization", Short: 'w', Value: "[SECONDS]", Help: "First wait until the rules have run"},
-			snapshotOption(),
+			{Name: "snapshot", Value: "FILE", Help: "Read devices from a snapshot"},
 			{Name: "no-pager", Help: "Accepted; there is never a pager"},
 		}, filters...),
 		Examples: `udevadm info /dev/sda

@@ -20,7 +20,7 @@ import (
 func openDevices(p *cli.Process, line getopt.Line) (tree *device.Tree, done func(), err error) {
 	r, cleanup := p.Roots, func() {}
 	if file, given := line.Lookup("snapshot"); given {
-		if r, cleanup, err = snapshot.Load(file, r); err != nil {
+		if r, cleanup, err = cli.LoadSnapshot(file, r); err != nil {
 			return nil, nil, err
 		}
 	}

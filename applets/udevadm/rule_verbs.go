@@ -2,6 +2,8 @@ package udevadm
 
 import (
 	"errors"
+	"slices"
+	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/config"
@@ -10,7 +12,6 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/cmdline"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
-	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
 // ruleVerbs returns the verbs that load rules. They read udev.conf themselves, since --root may name another.
@@ -25,56 +26,62 @@ func ruleVerbs() []verb {
 	}
 }
 
-func rootOption() getopt.Option {
-	return getopt.Option{Name: "root", Value: "DIR", Help: "Read the configuration below DIR"}
+// ruleOptions holds the options of every verb in this group.
+var ruleOptions = [...]getopt.Option{
+	{Name: "action", Short: 'a', Value: "ACTION", Help: "The event's action (default add); \"help\" lists them"},
+	{Name: "resolve-names", Short: 'N', Value: "WHEN", Help: "Look users and groups up early, late or never"},
+	{Name: "extra-rules-dir", Short: 'D', Value: "DIR", Help: "Read the rules in DIR too, in place of any of the same name"},
+	{Name: "no-programs", Help: "Take PROGRAM and IMPORT{program} to fail, without running them"},
+	{Name: "verbose", Short: 'v', Help: "Show every step"},
+	{Name: "json", Value: "STYLE", Help: "Print the whole result as JSON: pretty, short or off"},
+	{Name: "no-style", Help: "Leave out the notes"},
+	{Name: "no-summary", Help: "Leave out the count of files"},
+	{Name: "tldr", Help: "Leave out comments and empty lines"},
+	{Name: "config", Help: "Print udev.conf and its drop-ins instead"},
+	{Name: "no-pager"},
+	{Name: "snapshot", Value: "FILE", Help: "Read devices from a snapshot"},
+	{Name: "root", Value: "DIR", Help: "Read the configuration below DIR"},
+	{Name: "cmdline", Value: "TEXT", Help: "Take TEXT for the kernel's command line"},
 }
 
-func snapshotOption() getopt.Option {
-	return getopt.Option{Name: "snapshot", Value: "FILE", Help: "Read devices from a snapshot"}
+// optionsNamed returns those of ruleOptions that are in a list which spaces divide.
+func optionsNamed(names string) (options []getopt.Option) {
+	for i := range ruleOptions {
+		if slices.Contains(strings.Fields(names), ruleOptions[i].Name) {
+			options = append(options, ruleOptions[i])
+		}
+	}
+	return options
 }
 
-func resolveOption() getopt.Option {
-	return getopt.Option{Name: "resolve-names", Short: 'N', Value: "WHEN", Help: "Look users and groups up early, late or never"}
+// system is the one that a command line is about.
+type system struct {
+	config.Config
+	log     logger.Logger
+	cleanup func()
 }
 
-// eventOptions are those of the verbs that make up an event.
-func eventOptions(more ...getopt.Option) []getopt.Option {
-	return append([]getopt.Option{
-		{Name: "action", Short: 'a', Value: "ACTION", Help: "The event's action (default add); \"help\" lists them"},
-		snapshotOption(), rootOption(),
-		{Name: "cmdline", Value: "TEXT", Help: "Take TEXT for the kernel's command line"},
-	}, more...)
-}
-
-// ruleOptions are those of the verbs that run the rules for it.
-func ruleOptions(more ...getopt.Option) []getopt.Option {
-	return append(eventOptions(
-		resolveOption(),
-		getopt.Option{Name: "extra-rules-dir", Short: 'D', Value: "DIR", Help: "Read the rules in DIR too, in place of any of the same name"},
-		getopt.Option{Name: "no-programs", Help: "Take PROGRAM and IMPORT{program} to fail, without running them"},
-	), more...)
-}
-
-// configure reads the settings of the system that a command line is about. The caller calls cleanup.
-func configure(p *cli.Process, line *getopt.Line) (settings config.Config, log logger.Logger, cleanup func(), err error) {
+// configure reads the system's settings. The caller calls its cleanup.
+func configure(p *cli.Process, line *getopt.Line) (*system, error) {
 	when, err := choiceOption(p, *line, "resolve-names", "", "early", "late", "never")
 	if err != nil {
-		return settings, log, nil, err
+		return nil, err
 	}
 	extra := line.All("extra-rules-dir")
 	for _, dir := range extra {
-		if !rawfs.CWD.Exists(dir, "/.") {
-			return settings, log, nil, badValue("extra-rules-dir", dir, "a directory")
+		if !isDirectory(dir) {
+			return nil, badValue("extra-rules-dir", dir, "a directory")
 		}
 	}
-	if settings, log, cleanup, err = p.ConfigureElsewhere(line); when != "" {
-		settings.Set("resolve_names", when)
+	s := new(system)
+	if s.Config, s.log, s.cleanup, err = p.ConfigureElsewhere(line); when != "" {
+		s.Set("resolve_names", when)
 	}
-	settings.ExtraRulesDirs = extra
-	if log.SetLevel(max(settings.LogLevel, logger.Info)); line.Has("verbose") {
-		log.SetLevel(logger.Debug)
+	s.ExtraRulesDirs = extra
+	if s.log.SetLevel(max(s.LogLevel, logger.Info)); line.Has("verbose") {
+		s.log.SetLevel(logger.Debug)
 	}
-	return settings, log, cleanup, err
+	return s, err
 }
 
 // trial is an event for one device, with an engine that changes nothing.
@@ -95,12 +102,12 @@ func withTrial(p *cli.Process, line getopt.Line, least, most int, needed string,
 	} else if len(line.Operands) > most {
 		return errors.New("unexpected argument \"" + line.Operands[most] + "\"; " + needed)
 	}
-	settings, log, cleanup, err := configure(p, &line)
+	settings, err := configure(p, &line)
 	if err != nil {
 		return err
 	}
-	defer cleanup()
-	options := event.Options{Config: settings, Log: log, Getenv: p.Getenv, Mode: event.Test, Replay: line.Has("snapshot")}
+	defer settings.cleanup()
+	options := event.Options{Config: settings.Config, Log: settings.log, Getenv: p.Getenv, Mode: event.Test, Replay: line.Has("snapshot")}
 	if line.Has("no-programs") {
 		options.Mode = event.DryRun
 	}

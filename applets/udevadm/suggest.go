@@ -10,7 +10,7 @@ func suggestCommand() getopt.Command {
 	return getopt.Command{
 		Usage:    "[OPTION]... DEVICE",
 		About:    "Print a rule that matches DEVICE and no other device present, by what is least likely to change.",
-		Options:  []getopt.Option{snapshotOption(), rootOption()},
+		Options:  optionsNamed("snapshot root"),
 		Examples: `udevadm suggest /dev/ttyUSB0 >/etc/udev/rules.d/99-adapter.rules`,
 	}
 }

@@ -16,10 +16,7 @@ func testCommand() getopt.Command {
 		Usage: "[OPTION]... DEVICE",
 		About: "Run the rules for DEVICE and print its properties and commands. Each step goes to standard error.\n" +
 			"Nothing is changed, and no daemon is needed.",
-		Options: ruleOptions(
-			getopt.Option{Name: "verbose", Short: 'v', Help: "Show every test as well"},
-			getopt.Option{Name: "json", Value: "STYLE", Help: "Print the whole result as JSON: pretty, short or off"},
-		),
+		Options: optionsNamed("action resolve-names extra-rules-dir no-programs verbose json snapshot root cmdline"),
 		Examples: `udevadm test /dev/ttyUSB0
 udevadm test --action=change --extra-rules-dir=. /dev/sda
 udevadm test --snapshot=board.umockdev --root=rootfs --json=pretty eth0`,
@@ -36,16 +33,16 @@ func runTest(p *cli.Process, line getopt.Line) error {
 		for _, file := range t.engine.Rules().Files {
 			log.Debug("read ", file.Path)
 		}
-		var writes []rules.Step
+		var writes []*rules.Step
 		w.Trace = func(s rules.Step) {
 			if s.Kind == rules.Tested {
-				log.Debug(s.Rule.Place(), ": ", explain.Test(s))
+				log.Debug(s.Rule.Place(), ": ", explain.Test(&s))
 			} else if s.Kind == rules.Assigned && style == "off" {
-				kind, value := explain.Effect(s)
+				kind, value := explain.Effect(&s)
 				log.Info(s.Rule.Place(), ": ", kind, " ", value)
 			}
 			if s.Kind == rules.Assigned && (s.Term.Key == rules.Attr || s.Term.Key == rules.Sysctl) {
-				writes = append(writes, s)
+				writes = append(writes, &s)
 			}
 		}
 		if err := w.Evaluate(t.event); err != nil {
@@ -83,7 +80,7 @@ func (t *trial) properties() []string {
 }
 
 // json returns the result with the keys that systemd gives it. What is absent is left out.
-func (t *trial) json(writes []rules.Step, pretty bool) string {
+func (t *trial) json(writes []*rules.Step, pretty bool) string {
 	w, d, j := t.worker, t.worker.Device, jsonStyle(pretty)
 	var node, iface string
 	if d.HasNode() {

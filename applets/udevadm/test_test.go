@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -133,4 +134,20 @@ func TestNetIDOnATreeMountedOverSys(t *testing.T) {
 			t.Errorf("got\n%swant\n%s", got, want)
 		}
 	})
+}
+
+func TestASnapshotIsRemovedWhenTheReaderGoesAway(t *testing.T) {
+	d, temporary := newBench(t), t.TempDir()
+	d.Write("/board", d.stdout("snapshot"))
+	reader, writer, err := os.Pipe()
+	if err != nil || reader.Close() != nil {
+		t.Fatal(err)
+	}
+	command := exec.Command(lab.Binary(t), "udevadm", "info", "--export-db", "--snapshot="+d.Roots.Top+"/board")
+	var messages strings.Builder
+	command.Stdout, command.Stderr, command.Env = writer, &messages, []string{"TMPDIR=" + temporary}
+	_ = command.Run() // It may finish before it sees the signal.
+	if left, _ := os.ReadDir(temporary); len(left) > 0 || messages.Len() > 0 {
+		t.Errorf("left %v, and said %q", left, &messages)
+	}
 }

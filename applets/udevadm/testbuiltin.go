@@ -17,7 +17,7 @@ func testBuiltinCommand() getopt.Command {
 		Usage: "[OPTION]... BUILTIN DEVICE",
 		About: "Run one builtin for DEVICE and print the properties that it sets. Nothing is changed.\n" +
 			"Builtins: " + strings.Join(event.Builtins(), " "),
-		Options: eventOptions(getopt.Option{Name: "verbose", Short: 'v', Help: "Show the builtin's steps"}),
+		Options: optionsNamed("action verbose snapshot root cmdline"),
 		Examples: `udevadm test-builtin net_id /sys/class/net/eth0
 udevadm test-builtin "hwdb --subsystem=usb" /dev/ttyUSB0`,
 	}

@@ -187,6 +187,7 @@ func TestBashCompletion(t *testing.T) {
 	for words, want := range map[string]string{
 		"tr": "trigger", "--v": "--version", "-d settle --": "--timeout= --exit-if-exists= --version --help",
 		"trigger --action = o": "online offline", "info --query p": "property path", "info --json =": "pretty short off", "info /dev/": "",
+		"test-builtin net_": "net_driver net_id net_setup_link", "test --action r": "remove",
 	} {
 		args := append([]string{"-c", script, lab.Source(t) + "/docs/completion/udevadm.bash", binary}, strings.Fields(words)...)
 		if got := lab.Run(t, bash, args...); got != want {

@@ -24,11 +24,7 @@ func verifyCommand() getopt.Command {
 		Usage: "[OPTION]... [FILE|DIR]...",
 		About: "Check rules, link and hwdb files, or else all that are installed. A file with any finding fails.\n" +
 			"An error drops its rule, a warning is a likely mistake, and a note is about style or an old spelling.",
-		Options: []getopt.Option{
-			resolveOption(), rootOption(),
-			{Name: "no-style", Help: "Leave out the notes"},
-			{Name: "no-summary", Help: "Leave out the count of files"},
-		},
+		Options: optionsNamed("resolve-names no-style no-summary root"),
 		Examples: `udevadm verify
 udevadm verify 99-adapter.rules 10-lan.link
 udevadm verify --root=rootfs --no-style`,
@@ -39,23 +35,25 @@ udevadm verify --root=rootfs --no-style`,
 type verification struct {
 	checked  ordered.Map     // their paths
 	rules    []conffile.File // those to check, in their places among the ones that apply
+	failed   ordered.Map
 	findings []conffile.Finding
+	noStyle  bool
 }
 
 func runVerify(p *cli.Process, line getopt.Line) error {
-	settings, _, cleanup, err := configure(p, &line)
+	settings, err := configure(p, &line)
 	if err != nil {
 		return err
 	}
-	defer cleanup()
+	defer settings.cleanup()
 	applied, unlisted := settings.RulesFiles()
-	v := verification{rules: slices.Clone(applied)}
+	v := verification{rules: slices.Clone(applied), noStyle: line.Has("no-style")}
 	if len(line.Operands) == 0 {
-		v.findings = unlisted
-		v.addInstalled(&settings, applied)
+		v.note(unlisted...)
+		v.addInstalled(&settings.Config, applied)
 	}
 	for _, name := range line.Operands {
-		file, err := findFile(&settings, applied, name)
+		file, err := findFile(&settings.Config, applied, name)
 		if err != nil {
 			return err
 		} else if isDirectory(file.Path) {
@@ -64,7 +62,7 @@ func runVerify(p *cli.Process, line getopt.Line) error {
 			v.checkEnding(file.Path)
 		}
 	}
-	options := event.RuleOptions(&settings)
+	options := event.RuleOptions(&settings.Config)
 	options.Notes = true
 	if !line.Has("resolve-names") && !rawfs.CWD.Exists(settings.Roots.Etc("group")) {
 		options.Resolve = rules.ResolveNever // An image without accounts is no fault of its rules.
@@ -72,7 +70,7 @@ func runVerify(p *cli.Process, line getopt.Line) error {
 	set, findings := rules.Load(v.rules, options)
 	for _, finding := range append(findings, lint.Rules(set)...) {
 		if v.checked.Has(finding.File) {
-			v.findings = append(v.findings, finding)
+			v.note(finding)
 		}
 	}
 	return v.report(p, line)
@@ -95,7 +93,7 @@ func (v *verification) addInstalled(settings *config.Config, applied []conffile.
 func (v *verification) addDirectory(dir string) {
 	holdsRules := strings.HasSuffix(dir, "rules.d")
 	files, unlisted := conffile.List([]string{dir}, "")
-	v.findings = append(v.findings, unlisted...)
+	v.note(unlisted...)
 	for _, file := range files {
 		isRules := strings.HasSuffix(file.Name, ".rules")
 		if isRules || strings.HasSuffix(file.Name, ".link") || strings.HasSuffix(file.Name, ".hwdb") {
@@ -109,7 +107,7 @@ func (v *verification) addDirectory(dir string) {
 
 func (v *verification) addAll(dirs []string, suffix string) {
 	files, unlisted := conffile.List(dirs, suffix)
-	v.findings = append(v.findings, unlisted...)
+	v.note(unlisted...)
 	for _, file := range files {
 		v.add(file)
 	}
@@ -121,9 +119,9 @@ func (v *verification) add(file conffile.File) {
 	}
 	switch {
 	case strings.HasSuffix(file.Name, ".hwdb"):
-		v.findings = append(v.findings, hwdb.Check(file.Path)...)
+		v.note(hwdb.Check(file.Path)...)
 	case strings.HasSuffix(file.Name, ".link"), strings.HasSuffix(rawfs.Parent(file.Path), ".link.d"):
-		v.findings = append(v.findings, link.Check(file.Path)...)
+		v.note(link.Check(file.Path)...)
 	default:
 		// It is checked as if it were installed, in place of any file of its name.
 		at := 0
@@ -142,30 +140,31 @@ func (v *verification) add(file conffile.File) {
 // checkEnding warns of a file in a rules directory that will not be read.
 func (v *verification) checkEnding(path string) {
 	if !strings.HasSuffix(path, ".rules") && !strings.HasPrefix(rawfs.Base(path), "README") {
-		v.findings = append(v.findings, conffile.Finding{
+		v.note(conffile.Finding{
 			File: path, Severity: conffile.Warning,
 			Cause: "the file is never read, as its name does not end in .rules", Remedy: "rename it, or move it out of the directory",
 		})
 	}
 }
 
-func (v *verification) report(p *cli.Process, line getopt.Line) error {
-	var failed ordered.Map
-	var shown []conffile.Finding
-	for _, finding := range v.findings {
-		if finding.Severity != conffile.Note || !line.Has("no-style") {
+func (v *verification) note(findings ...conffile.Finding) {
+	for _, finding := range findings {
+		if finding.Severity != conffile.Note || !v.noStyle {
 			v.checked.Add(finding.File)
-			failed.Add(finding.File)
-			shown = append(shown, finding)
+			v.failed.Add(finding.File)
+			v.findings = append(v.findings, finding)
 		}
 	}
-	errors := cli.Process{Stdout: p.Stderr, Environ: p.Environ}
-	_, _ = io.WriteString(p.Stderr, lint.Show(shown, errors.Colour()))
+}
+
+func (v *verification) report(p *cli.Process, line getopt.Line) error {
+	stderr := cli.Process{Stdout: p.Stderr, Environ: p.Environ}
+	_, _ = io.WriteString(p.Stderr, lint.Show(v.findings, stderr.Colour()))
 	if !line.Has("no-summary") {
 		p.Print("\n", strconv.Itoa(v.checked.Len()), " udev rules files have been checked.\n  Success: ",
-			strconv.Itoa(v.checked.Len()-failed.Len()), "\n  Fail:    ", strconv.Itoa(failed.Len()), "\n")
+			strconv.Itoa(v.checked.Len()-v.failed.Len()), "\n  Fail:    ", strconv.Itoa(v.failed.Len()), "\n")
 	}
-	if failed.Len() > 0 {
+	if v.failed.Len() > 0 {
 		return exitCode(1)
 	}
 	return nil

@@ -29,6 +29,8 @@ _udevadm() {
 	:*) choices=$("$program" --help | sed -n '/^Verbs/,$s/^  \([a-z-]*\) .*/\1/p') ;;
 	*:*:-*) choices=$(_udevadm_options "$program" "$verb") ;;
 	*:--action:* | trigger:--type:* | info:--query:*) choices=$("$program" "$verb" "$option=help") ;;
+	test-builtin:test-builtin:*) choices=$("$program" "$verb" --help | sed -n 's/^Builtins: //p') ;;
+	cat:cat:* | explain:/*:*) choices=$("$program" cat --tldr 2>/dev/null | sed -n 's|^# .*/||p') ;;
 	*:--json:*) choices='pretty short off' ;;
 	*:--resolve-names:*) choices='early late never' ;;
 	*:--log-level:*) choices='emerg alert crit err warning notice info debug' ;;

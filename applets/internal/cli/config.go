@@ -2,12 +2,16 @@ package cli
 
 import (
 	"os"
+	"os/signal"
 	"path/filepath"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/snapshot"
 )
 
@@ -47,9 +51,30 @@ func (p *Process) ConfigureElsewhere(line *getopt.Line) (settings config.Config,
 	}
 	cleanup = func() {}
 	if path, given := line.Lookup("snapshot"); given {
-		settings.Roots, cleanup, err = snapshot.Load(path, settings.Roots)
+		settings.Roots, cleanup, err = LoadSnapshot(path, settings.Roots)
 	}
 	return settings, log, cleanup, err
+}
+
+// LoadSnapshot is snapshot.Load for a command, which also cleans up when it is interrupted or its reader goes away.
+func LoadSnapshot(path string, base roots.Roots) (roots.Roots, func(), error) {
+	r, remove, err := snapshot.Load(path, base)
+	if err != nil {
+		return r, nil, err
+	}
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGPIPE)
+	go func() {
+		if caught, ok := (<-signals).(unix.Signal); ok {
+			remove()
+			os.Exit(128 + int(caught))
+		}
+	}()
+	return r, func() {
+		remove()
+		signal.Stop(signals)
+		close(signals)
+	}, nil
 }
 
 func existingDir(dir string) (string, error) {

@@ -13,12 +13,13 @@ import (
 
 // Run is one traced event.
 type Run struct {
-	engine  *event.Engine
-	worker  *event.Worker
-	set     *rules.Set
-	visits  []visit // one for each rule
-	changes []*change
-	out     []string
+	engine   *event.Engine
+	worker   *event.Worker
+	set      *rules.Set
+	visits   []visit // one for each rule
+	changes  []*change
+	standing map[string][]*change // those not undone, by kind and name
+	out      []string
 }
 
 // visit is what happened at one rule.
@@ -26,20 +27,21 @@ type visit struct {
 	skippedBy    *rules.Rule // nil if it was entered
 	inapplicable string
 	fired        bool
-	tests        []rules.Step
+	tests        []*rules.Step
 	changes      []*change
 }
 
 // change is an assignment or an import.
 type change struct {
-	rules.Step
+	*rules.Step
 	kind, text string
 	undoneBy   *change
+	undid      []*change
 }
 
 // Evaluate runs the rules for an event.
 func Evaluate(engine *event.Engine, worker *event.Worker, eventText string) (*Run, error) {
-	r := &Run{engine: engine, worker: worker, set: engine.Rules()}
+	r := &Run{engine: engine, worker: worker, set: engine.Rules(), standing: map[string][]*change{}}
 	r.visits = make([]visit, len(r.set.Rules))
 	at := -1
 	advance := func(to *rules.Rule) {
@@ -56,11 +58,11 @@ func Evaluate(engine *event.Engine, worker *event.Worker, eventText string) (*Ru
 		case rules.Inapplicable:
 			v.inapplicable = s.Value
 		case rules.Tested:
-			v.tests = append(v.tests, s)
+			v.tests = append(v.tests, &s)
 		case rules.Fired:
 			v.fired = true
 		case rules.Assigned, rules.Refused:
-			v.changes = append(v.changes, r.note(s))
+			v.changes = append(v.changes, r.note(&s))
 		}
 	}
 	if err := worker.Evaluate(eventText); err != nil {
@@ -70,17 +72,30 @@ func Evaluate(engine *event.Engine, worker *event.Worker, eventText string) (*Ru
 	return r, nil
 }
 
-func (r *Run) note(s rules.Step) *change {
+func (r *Run) note(s *rules.Step) *change {
 	c := &change{Step: s}
 	if c.kind, c.text = Effect(s); s.Kind == rules.Refused {
 		return c
 	}
-	for _, earlier := range r.changes {
-		if earlier.undoneBy == nil && c.undoes(earlier) {
-			earlier.undoneBy = c
+	r.changes = append(r.changes, c)
+	slot, t := c.kind+" "+c.Name, c.Term
+	if t.Key == rules.Option {
+		slot = strings.Replace(slot, "nowatch", "watch", 1)
+	}
+	// A list grows by +=, and by each further word of one term. Anything else has one value.
+	standing, isList := r.standing[slot], c.kind == "link" || c.kind == "tag" || c.kind == "run"
+	if !isList || t.Op != rules.Add && (t.Op == rules.Remove || len(standing) > 0 && standing[0].Term != t) {
+		all := standing
+		standing = nil
+		for _, earlier := range all {
+			if t.Op == rules.Remove && earlier.Value != c.Value {
+				standing = append(standing, earlier)
+			} else {
+				earlier.undoneBy, c.undid = c, append(c.undid, earlier)
+			}
 		}
 	}
-	r.changes = append(r.changes, c)
+	r.standing[slot] = append(standing, c)
 	return c
 }
 
@@ -89,25 +104,11 @@ func (c *change) keeps(earlier *change) bool {
 	return c.text == earlier.text || c.Term.Key == rules.Env && c.Term.Op == rules.Add
 }
 
-func (c *change) undoes(earlier *change) bool {
-	t := c.Term
-	switch {
-	case c.kind != earlier.kind:
-		return false
-	case c.kind == "link" || c.kind == "tag" || c.kind == "run":
-		if t.Op == rules.Remove {
-			return c.Value == earlier.Value
-		}
-		return t.Op != rules.Add && t != earlier.Term
-	}
-	return c.Name == earlier.Name || t.Key == rules.Option && strings.TrimPrefix(c.Name, "no") == strings.TrimPrefix(earlier.Name, "no")
-}
-
 // kinds names what the keys from Option to RunProgram set.
 var kinds = [...]string{"option", "owner", "group", "mode", "tag", "label", "property", "name", "link", "write", "write", "run", "run"}
 
 // Effect returns what kind of thing an Assigned step sets, and to what.
-func Effect(s rules.Step) (kind, text string) {
+func Effect(s *rules.Step) (kind, text string) {
 	t := s.Term
 	kind, text = kinds[rules.Env-rules.Option], s.Value
 	if t.Key.Assigns() {
@@ -129,7 +130,7 @@ func Effect(s rules.Step) (kind, text string) {
 }
 
 // WrittenPath returns the file that a step writes to, as the machine that has the device calls it.
-func WrittenPath(s rules.Step) string {
+func WrittenPath(s *rules.Step) string {
 	here, there := &s.Device.Tree().Roots, roots.Host()
 	if s.Term.Key == rules.Attr {
 		return there.Sys + strings.TrimPrefix(s.Name, here.Sys)
@@ -181,7 +182,8 @@ func (r *Run) sayChanges(kind string) (found bool) {
 		}
 		source := c.Rule.Place()
 		if !c.Term.Key.Assigns() {
-			source += ", " + c.Term.String()
+			what, _, _ := strings.Cut(c.Term.Value, " ")
+			source += " (" + c.Term.Attr + " " + what + ")"
 		}
 		r.row(kind, c.text, source)
 		r.sayUndone(c)
@@ -191,15 +193,13 @@ func (r *Run) sayChanges(kind string) (found bool) {
 }
 
 func (r *Run) sayUndone(by *change) {
-	for i := len(r.changes) - 1; i >= 0; i-- {
-		if c := r.changes[i]; c.undoneBy == by {
-			if !by.keeps(c) {
-				r.row("", "  overrides "+c.text, c.Rule.Place())
-			} else if by.text != c.text {
-				r.row("", "  builds on "+c.text, c.Rule.Place())
-			}
-			r.sayUndone(c)
+	for _, c := range by.undid {
+		if !by.keeps(c) {
+			r.row("", "  overrides "+c.text, c.Rule.Place())
+		} else if by.text != c.text {
+			r.row("", "  builds on "+c.text, c.Rule.Place())
 		}
+		r.sayUndone(c)
 	}
 }
 

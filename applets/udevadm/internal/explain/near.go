@@ -70,26 +70,26 @@ func (r *Run) score(rule *rules.Rule) (hits, misses int) {
 }
 
 // try has the evaluator run one term of a rule, on the device as the rules left it.
-func (r *Run) try(rule *rules.Rule, term int) (tests []rules.Step) {
+func (r *Run) try(rule *rules.Rule, term int) (tests []*rules.Step) {
 	alone, set := *rule, *r.set
 	alone.Terms, alone.Jump = rule.Terms[term:term+1], 0
 	set.Rules = []rules.Rule{alone}
 	set.Apply(&rules.Event{Device: r.worker.Device, Effects: r.worker.Effects, Trace: func(s rules.Step) {
 		if s.Kind == rules.Tested {
-			tests = append(tests, s)
+			tests = append(tests, &s)
 		}
 	}})
 	return tests
 }
 
-func (r *Run) sayHint(failed rules.Step) {
+func (r *Run) sayHint(failed *rules.Step) {
 	if hint := r.hint(failed); hint != "" {
 		r.say("    ", hint)
 	}
 }
 
 // hint names the slip that makes a test fail, if it is one of the usual ones.
-func (r *Run) hint(failed rules.Step) string {
+func (r *Run) hint(failed *rules.Step) string {
 	t := failed.Term
 	if t.Op != rules.Equal || t.Key >= rules.Test {
 		return ""
@@ -100,8 +100,8 @@ func (r *Run) hint(failed rules.Step) string {
 		mended.Value = value
 		return "only the spelling differs: write " + mended.String()
 	}
-	for _, c := range r.changes {
-		if t.Key == rules.MatchEnv && c.kind == "property" && c.Name == t.Attr && c.undoneBy == nil && t.Matches(c.Value) {
+	for _, c := range r.standing["property "+t.Attr] {
+		if t.Key == rules.MatchEnv && t.Matches(c.Value) {
 			return "it gets that value only later, at " + c.Rule.Place()
 		}
 	}

@@ -43,7 +43,6 @@ func (r *Run) sayRule(index int) {
 	switch by := v.skippedBy; {
 	case v.fired:
 		r.say(rule.Place(), ": fires")
-		r.sayEffects(rule, v)
 	case by != nil:
 		r.say(rule.Place(), ": is skipped")
 		r.say("  ", by.Place(), " leaves it out: ", source(by, func(*rules.Term) bool { return true }))
@@ -59,6 +58,7 @@ func (r *Run) sayRule(index int) {
 			r.sayHint(failed)
 		}
 	}
+	r.sayEffects(rule, v) // An import counts even if a later test fails.
 }
 
 func (r *Run) sayEffects(rule *rules.Rule, v *visit) {
@@ -76,7 +76,7 @@ func (r *Run) sayEffects(rule *rules.Rule, v *visit) {
 			r.say("  ", c.kind, " ", c.text)
 		}
 	}
-	if rule.Jump != 0 {
+	if v.fired && rule.Jump != 0 {
 		r.say("  goes to ", r.set.Rules[rule.Jump].Place())
 	}
 }
@@ -111,7 +111,7 @@ func source(rule *rules.Rule, keep func(*rules.Term) bool) string {
 }
 
 // Test describes a Tested step: what the term wants, and what there is.
-func Test(s rules.Step) string {
+func Test(s *rules.Step) string {
 	t, verdict := s.Term, " fails"
 	if s.OK {
 		verdict = " holds"
@@ -122,7 +122,7 @@ func Test(s rules.Step) string {
 	return t.String() + verdict + ": " + found(s)
 }
 
-func found(s rules.Step) string {
+func found(s *rules.Step) string {
 	switch key, matched := s.Term.Key, s.OK == (s.Term.Op == rules.Equal); {
 	case s.Absent:
 		return "there is no such attribute"
@@ -140,7 +140,7 @@ func found(s rules.Step) string {
 }
 
 // sayParents explains a search that found no one device for all of a rule's parent keys.
-func (r *Run) sayParents(rule *rules.Rule, tests []rules.Step) {
+func (r *Run) sayParents(rule *rules.Rule, tests []*rules.Step) {
 	var searched []*rules.Term
 	for i := range rule.Terms {
 		if t := &rule.Terms[i]; t.Key.SearchesParents() {
@@ -176,7 +176,7 @@ func (r *Run) sayParents(rule *rules.Rule, tests []rules.Step) {
 }
 
 // saySplit shows which parent each key holds on, and the rule as one rule for each of those parents.
-func (r *Run) saySplit(rule *rules.Rule, table []rules.Step, width int) {
+func (r *Run) saySplit(rule *rules.Rule, table []*rules.Step, width int) {
 	r.say("  each of its parent keys holds somewhere, but they must all hold on one device:")
 	var groups []string
 	for placed := make([]bool, width); ; {

@@ -21,7 +21,11 @@ const (
 	byName     = "the kernel's name, which may change if it holds a number"
 )
 
-type candidate struct{ basis, tests string }
+// candidate is the ways to match a device on one basis. Those that the device lacks are empty.
+type candidate struct {
+	basis string
+	ways  []string
+}
 
 // Rule returns a comment and a rule that matches d and no other device in its tree.
 func Rule(d *device.Device, effects rules.Effects) (string, error) {
@@ -34,18 +38,20 @@ func Rule(d *device.Device, effects rules.Effects) (string, error) {
 	}
 	others = matching(base, others, effects)
 	for _, c := range candidates(d) {
-		if c.tests == "" {
-			continue
-		}
-		tests := base + c.tests
-		rivals := matching(tests, others, effects)
-		for _, more := range distinctions(d) {
-			if fewer := matching(more, rivals, effects); len(fewer) < len(rivals) {
-				tests, rivals = tests+more, fewer
+		for _, way := range c.ways {
+			if way == "" {
+				continue
 			}
-		}
-		if len(rivals) == 0 && len(matching(tests, []*device.Device{d}, effects)) == 1 {
-			return comment(d, c.basis, tests) + tests + assignment(d) + "\n", nil
+			tests := base + way
+			rivals := matching(tests, others, effects)
+			for _, more := range distinctions(d) {
+				if fewer := matching(more, rivals, effects); len(fewer) < len(rivals) {
+					tests, rivals = tests+more, fewer
+				}
+			}
+			if len(rivals) == 0 && len(matching(tests, []*device.Device{d}, effects)) == 1 {
+				return comment(d, c.basis, tests) + tests + assignment(d) + "\n", nil
+			}
 		}
 	}
 	return "", errors.New("no rule can tell " + d.DevPath() + " from every other device")
@@ -82,18 +88,17 @@ func matching(tests string, devices []*device.Device, effects rules.Effects) (pa
 }
 
 func candidates(d *device.Device) []candidate {
-	var all []candidate
-	add := func(basis, tests string) { all = append(all, candidate{basis, tests}) }
+	var identities []string
 	if d.Attr("addr_assign_type") == "0" && strings.Trim(d.Attr("address"), "0:") != "" {
-		add(byIdentity, attrs("ATTR", d, "address"))
+		identities = append(identities, attrs("ATTR", d, "address"))
 	}
 	// Above the nearest USB or PCI device, attributes describe hubs and bridges.
 	var model, place string
 	for at, key := d, "ATTR"; at != nil; at, key = at.Parent(), "ATTRS" {
 		usb := attrs(key, at, "idVendor", "idProduct")
-		add(byIdentity, attrs(key, at, "wwid"))
+		identities = append(identities, attrs(key, at, "wwid"))
 		if serial := attrs(key, at, "serial"); serial != "" {
-			add(byIdentity, usb+serial)
+			identities = append(identities, usb+serial)
 		}
 		if model == "" {
 			model = usb + attrs(key, at, "vendor", "device") + attrs(key, at, "vendor", "model")
@@ -105,19 +110,16 @@ func candidates(d *device.Device) []candidate {
 			break
 		}
 	}
-	add(byIdentity, property(d, "ID_WWN_WITH_EXTENSION"))
 	if d.Property("ID_SERIAL_SHORT") != "" { // Without it ID_SERIAL names only the model.
-		add(byIdentity, property(d, "ID_SERIAL"))
+		identities = append(identities, property(d, "ID_SERIAL"))
 	}
-	add(byContent, attrs("ATTR", d, "dm/uuid"))
-	add(byContent, property(d, "ID_PART_ENTRY_UUID"))
-	add(byContent, property(d, "ID_FS_UUID"))
-	add(byModel, model)
-	add(byPlace, property(d, "ID_PATH"))
-	add(byPlace, place)
-	add(byName, test("KERNEL", d.SysName()))
-	add(byPlace, test("DEVPATH", d.DevPath()))
-	return all
+	return []candidate{
+		{byIdentity, append(identities, property(d, "ID_WWN_WITH_EXTENSION"))},
+		{byContent, []string{attrs("ATTR", d, "dm/uuid"), property(d, "ID_PART_ENTRY_UUID"), property(d, "ID_FS_UUID")}},
+		{byModel, []string{model}},
+		{byPlace, []string{property(d, "ID_PATH"), place}},
+		{byName, []string{test("KERNEL", d.SysName()), test("DEVPATH", d.DevPath())}},
+	}
 }
 
 // distinctions tell apart the devices that one piece of hardware has.

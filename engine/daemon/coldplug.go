@@ -2,11 +2,9 @@ package daemon
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"github.com/udevbox/udevbox/engine/event"
-	"github.com/udevbox/udevbox/engine/rules"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
@@ -28,10 +26,7 @@ func (d *Daemon) countArrival(text string) {
 func (d *Daemon) coldplug(ctx context.Context) error {
 	defer context.AfterFunc(ctx, d.Stop)()
 	tree, seqnum := d.Engine.Tree, d.seqnumEntry()
-	var events []string
-	for _, devPath := range tree.ScanSubsystems(d.rulesName) {
-		events = append(events, "ACTION=add\x00DEVPATH="+devPath+"\x00SUBSYSTEM="+tree.At(devPath).Subsystem()+"\x00"+seqnum)
-	}
+	events := d.subsystemEvents(seqnum)
 	var arrivals uint64
 	var programs uint32
 	tried := make(map[string]bool)
@@ -55,19 +50,6 @@ func (d *Daemon) coldplug(ctx context.Context) error {
 		arrivals, programs = latest, d.Engine.ProgramsRun()
 	}
 	return ctx.Err()
-}
-
-// rulesName reports whether a rule asks for the modules, drivers or buses. They are as many as the devices.
-func (d *Daemon) rulesName(subsystem string) bool {
-	for _, rule := range d.Engine.Rules().Rules {
-		for i := range rule.Terms {
-			t := &rule.Terms[i]
-			if t.Key == rules.Subsystem && t.Matches(subsystem) || t.Key == rules.DevPath && (strings.Contains(t.Value, "/bus/") || strings.Contains(t.Value, "/module/")) {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 // awaitQuiet settles and, once a module has been loaded, waits until no device has appeared for probeTime.

@@ -127,6 +127,8 @@ func (q *Queue) admit(event string) {
 	q.newest = e
 	q.size += len(event) + entryCost
 
+	// A driver that asks for firmware may be probing inside the event of a device above, which loads its module.
+	urgent := strings.Contains(event, "\x00SUBSYSTEM=firmware\x00")
 	// The index and the node tie together events whose paths differ: a renamed interface, or a new disk with an old one's name.
 	for rest := event; rest != ""; {
 		var entry string
@@ -134,7 +136,7 @@ func (q *Queue) admit(event string) {
 		if strings.HasPrefix(entry, "DEVPATH=") || strings.HasPrefix(entry, "DEVPATH_OLD=") {
 			path := entry[strings.IndexByte(entry, '=')+1:]
 			q.write(e, path)
-			for path = rawfs.Parent(path); len(path) > len("/devices") && path != "/devices/virtual"; path = rawfs.Parent(path) {
+			for path = rawfs.Parent(path); !urgent && len(path) > len("/devices") && path != "/devices/virtual"; path = rawfs.Parent(path) {
 				q.read(e, path)
 			}
 		} else if strings.HasPrefix(entry, "IFINDEX=") || strings.HasPrefix(entry, "DEVNAME=") {

@@ -33,7 +33,7 @@ func newDesk(t *testing.T) *desk {
 		`+deskPartition+` block MAJOR=8 MINOR=1 DEVNAME=sda1 DEVTYPE=partition size=50
 		/devices/virtual/net/eth0 net INTERFACE=eth0 IFINDEX=2`)
 	m.Write("/sys/module/ahci/uevent", "")
-	m.Write("/run/udev/data/b8:1", "S:disk/by-label/root\nL:5\nI:42\nE:ID_FS_LABEL_ENC=my\\x20root\nE:ID_FS_UUID_ENC=AB-CD\nE:NOTE=it's\nG:systemd\nQ:systemd\nV:1\n")
+	m.Write("/run/udev/data/b8:1", "S:disk/by-label/root\nL:5\nI:42\nE:ID_FS_LABEL_ENC=my\\x20root\nE:ID_FS_UUID_ENC=AB-CD\nE:NOTE=it's\nE:EMPTY=\nG:systemd\nQ:systemd\nV:1\n")
 	return &desk{Machine: m, t: t, environ: []string{"PATH=" + os.Getenv("PATH")}}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -53,6 +54,9 @@ func add(m *devicetest.Machine, name string, inUevent bool, bus int, keys, relat
 }
 
 func TestSameAsDebian(t *testing.T) {
+	if strconv.IntSize != 64 {
+		t.Skip("the kernel gives each reader its own size of word, which a fake tree cannot do for a 64-bit udevadm")
+	}
 	identtest.CompareBuiltin(t, "input_id", Run, func(m *devicetest.Machine) (devPaths []string) {
 		identtest.Cases(t, 80, func(name string, d identtest.Dice) {
 			some := func(oneIn int, groups ...[]int) (codes []int) {

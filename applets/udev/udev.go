@@ -55,6 +55,9 @@ func run(p *cli.Process, args []string) int {
 	options := event.Options{Config: settings, Log: log, Getenv: p.Getenv, Helper: true, OwnsProcess: p.IsHost()}
 	if p.IsHost() {
 		unix.Umask(0o022)
+	}
+	// Subscribers drop an event with no number. And by hand the environment is a person's, not for all to read.
+	if p.IsHost() && p.Getenv("SEQNUM") != "" {
 		if socket, err := uevent.Open(uevent.None); err == nil {
 			options.Socket = socket
 			defer func() { _ = socket.Close() }()

@@ -21,6 +21,10 @@ const Grace = 3 * time.Second
 func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 	r := &e.Config.Roots
 	devPaths := []string{uevent.Value(text, "DEVPATH"), uevent.Value(text, "DEVPATH_OLD")}
+	if uevent.Value(text, "SUBSYSTEM") == "firmware" {
+		// The parent's event may be loading the driver that asks. A path of one element has no parents to wait for.
+		devPaths[0] = rawfs.Base(devPaths[0])
+	}
 	seqnum, _ := strconv.ParseUint(uevent.Value(text, "SEQNUM"), 10, 64)
 	boot, _ := host.BootID(r)
 	_ = rawfs.CWD.MkdirAll(r.Run)

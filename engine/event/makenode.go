@@ -9,10 +9,8 @@ import (
 	"github.com/udevbox/udevbox/engine/database"
 	"github.com/udevbox/udevbox/engine/internal/node"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
-
-// allPartitions is how many nodes the option of that name adds: all that a SCSI disk's minors leave room for.
-const allPartitions = 15
 
 // earlyNodes are the nodes that were made for programs and builtins while the rules ran.
 type earlyNodes struct {
@@ -41,10 +39,20 @@ func (w *Worker) reachNode(temporary bool) string {
 		}
 	}
 	w.early.temporary = ".tmp-" + d.ID()
-	if err := nodes.Ensure(w.early.temporary, number); err != nil {
+	if err := w.ensureNode(w.early.temporary, number); err != nil {
 		w.Log.Error("cannot make a temporary node: ", err.Error())
 	}
 	return nodes.Path + "/" + w.early.temporary
+}
+
+// ensureNode also makes the device directory, since udev_root may name a new one.
+func (w *Worker) ensureNode(name string, number node.Number) error {
+	nodes := &w.engine.nodes
+	err := nodes.Ensure(name, number)
+	if err == unix.ENOENT && rawfs.CWD.MkdirAll(nodes.Path) == nil {
+		return nodes.Ensure(name, number)
+	}
+	return err
 }
 
 // dropEarlyNodes removes them, but for one at the name that is to stay.
@@ -77,7 +85,7 @@ func (w *Worker) placeNode() bool {
 	record, kernelName, name := d.Record(), d.NodeName(), w.NodeName()
 	w.dropEarlyNodes(name)
 	if record.Partitions = w.previous.Partitions; w.AllPartitions && d.IsBlock() && d.DevType() != "partition" {
-		record.Partitions = allPartitions
+		record.Partitions = w.roomForPartitions()
 	}
 	if name != kernelName {
 		record.Node = name
@@ -98,7 +106,7 @@ func (w *Worker) placeNode() bool {
 		return false
 	}
 	for extra := 0; extra <= record.Partitions; extra++ {
-		if err := nodes.Ensure(partitionNode(name, number, extra)); err != nil {
+		if err := w.ensureNode(partitionNode(name, number, extra)); err != nil {
 			w.Log.Error("cannot make the node ", nodes.Path, "/", name, ": ", err.Error())
 		}
 	}
@@ -108,9 +116,21 @@ func (w *Worker) placeNode() bool {
 	return true
 }
 
+// roomForPartitions returns how many of the minors after a disk's are its own. The next belong to another disk.
+func (w *Worker) roomForPartitions() int {
+	minors, known := w.Device.AttrUint("range", 10)
+	if !known {
+		minors = 16 // As a SCSI disk has.
+	}
+	return int(min(max(minors, 1), 256) - 1)
+}
+
 // partitionNode returns the name and number of a disk's partition, or for 0 the disk's own.
 func partitionNode(disk string, number node.Number, partition int) (string, node.Number) {
 	if partition > 0 {
+		if text.IsDigit(disk[len(disk)-1]) {
+			disk += "p" // As the kernel does.
+		}
 		disk += strconv.Itoa(partition)
 		number.Minor += uint32(partition)
 	}
@@ -130,7 +150,12 @@ func (w *Worker) keepsNode() bool {
 		return false
 	}
 	disk := w.Device.Parent()
-	return disk != nil && disk.Record().Partitions > 0 && w.Device.NodeName() == disk.NodeName()+w.Device.SysNum()
+	partition, _ := strconv.Atoi(w.Device.SysNum())
+	if disk == nil || disk.Record().Partitions < max(partition, 1) || disk.NodeName() == "" {
+		return false
+	}
+	name, _ := partitionNode(disk.NodeName(), node.Number{}, partition)
+	return w.Device.NodeName() == name
 }
 
 // enumerate picks the number for %e. A name is reserved by making a link in the database,
@@ -167,7 +192,11 @@ func (w *Worker) isAnothers(name string) bool {
 	if unix.Lstat(path, &stat) != nil || w.previous.Links.Has(name) {
 		return false
 	}
-	return !w.engine.nodes.Is(name, w.number())
+	if unix.Stat(path, &stat) != nil {
+		return true
+	}
+	device := uint64(stat.Rdev) //nolint:unconvert // Rdev is narrower on MIPS.
+	return node.Number{Block: stat.Mode&unix.S_IFMT == unix.S_IFBLK, Major: unix.Major(device), Minor: unix.Minor(device)} != w.number()
 }
 
 func (e *Engine) reservedBy(name string) string {

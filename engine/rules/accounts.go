@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"math"
 	"strconv"
 	"strings"
 	"sync"
@@ -57,7 +58,7 @@ func parseID(s string) (int32, bool) {
 		return 0, false
 	}
 	id, err := strconv.ParseUint(s, 10, 32)
-	return int32(uint32(id)), err == nil
+	return int32(uint32(id)), err == nil && id != math.MaxUint16 && id != math.MaxUint32 // Both mean "no ID" to the kernel.
 }
 
 // accounts reads passwd and group, each when it is first needed.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/database"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -26,13 +27,15 @@ func (e *Event) assign(t *Term) {
 	case Tag:
 		e.assignTag(t)
 	case SecLabel:
-		if t.Op == Assign {
+		if t.Op != Add && e.final&(1<<SecLabel) == 0 {
 			e.Labels.Clear()
 		}
 		e.Labels.Set(t.Attr, e.value(t, asText))
 		e.step(Assigned, t.Attr, e.Labels.Get(t.Attr))
 	case Env:
-		e.assignProperty(t)
+		if e.assignProperty(t); t.Op == AssignFinal {
+			e.finalNames.Set(finalName(Env, t.Attr), e.Device.Property(t.Attr))
+		}
 	case Name:
 		e.assignName(t)
 	case Symlink:
@@ -50,14 +53,33 @@ func (e *Event) value(t *Term, use use) string {
 
 // mayAssign honours an earlier := on key, and records the term's own.
 func (e *Event) mayAssign(t *Term, key Key) bool {
-	if e.final&(1<<key) != 0 {
+	named := keywords[t.word].attr == needsAttr
+	if e.final&(1<<key) != 0 && (!named || e.finalNames.Has(finalName(key, t.Attr))) {
 		e.step(Refused, t.Attr, "an earlier rule made it final")
 		return false
 	}
-	if t.Op == AssignFinal || key == Name && t.flags&classic != 0 {
-		e.final |= 1 << key
+	if t.Op == AssignFinal {
+		if e.final |= 1 << key; named {
+			e.finalNames.Add(finalName(key, t.Attr))
+		}
 	}
 	return true
+}
+
+// finalName keeps apart ENV{x}, ATTR{x} and the like in one map.
+func finalName(key Key, name string) string { return string(rune(key)) + name }
+
+// restoreFinal undoes what an import did to the properties that := closed.
+func (e *Event) restoreFinal() {
+	for _, p := range e.finalNames.Pairs() {
+		if name := p.Key[1:]; Key(p.Key[0]) != Env || e.Device.Property(name) == p.Value {
+			continue
+		} else if e.step(Refused, name, "an earlier rule made it final"); p.Value == "" {
+			e.Device.UnsetProperty(name)
+		} else {
+			e.Device.SetProperty(name, p.Value)
+		}
+	}
 }
 
 func (e *Event) assignOption(t *Term) {
@@ -108,12 +130,13 @@ func (e *Event) assignPermission(t *Term) {
 
 func (e *Event) assignTag(t *Term) {
 	record, tag := e.Device.Record(), e.value(t, asText)
-	if t.Op == Assign {
+	resets := t.Op == Assign || t.Op == AssignFinal
+	if resets {
 		record.Tags.Clear()
 		record.CurrentTags.Clear()
 	}
 	switch {
-	case tag == "" && t.Op == Assign:
+	case tag == "" && resets:
 	case !database.ValidTag(tag):
 		e.refuse("a tag is made of letters, digits, - and _")
 		return
@@ -139,6 +162,10 @@ func (e *Event) assignProperty(t *Term) {
 	}
 	// Expanded as for a command, so that the spaces that came from a device can be told from the rule's own.
 	marked := e.value(t, asCommand)
+	if len(marked) > maxValueSize {
+		e.refuse(tooLong)
+		return
+	}
 	value := unprotect(marked)
 	trusted := len(value) == len(marked)
 	if e.escape == "replace" {
@@ -178,7 +205,9 @@ func (e *Event) assignName(t *Term) {
 			return
 		}
 	}
-	e.Name, e.HasName = name, true
+	if e.Name, e.HasName = name, true; t.flags&classic != 0 {
+		e.final |= 1 << Name
+	}
 	e.step(Assigned, "", name)
 }
 
@@ -201,18 +230,20 @@ func (e *Event) enumerationMark(t *Term) string {
 
 // deviceName turns a value into a path below the device directory, and refuses one that is not.
 func (e *Event) deviceName(t *Term, value string) (string, bool) {
-	if strings.HasPrefix(value, "/") {
-		value = strings.TrimPrefix(value, e.Device.Tree().Roots.Dev+"/")
+	name := value
+	if strings.HasPrefix(name, "/") {
+		name = strings.TrimPrefix(strings.TrimPrefix(name, e.Device.Tree().Roots.Dev+"/"), roots.Host().Dev+"/")
 	}
-	name, inside := text.CleanRelative(value)
-	if !inside || len(name) >= unix.PathMax || text.OneLine(name) != name {
-		e.refuse("\"" + value + "\" is not a name inside the device directory")
+	absolute := strings.HasPrefix(name, "/")
+	name, inside := text.CleanRelative(name)
+	if absolute || !inside || len(name) >= unix.PathMax || text.OneLine(name) != name {
+		e.refuseAt(logger.Error, "\""+value+"\" is not a name inside the device directory")
 		return "", false
 	}
 	if prefix, suffix, found := strings.Cut(name, enumerationMark); found && t.flags&enumerates != 0 {
 		suffix = strings.ReplaceAll(suffix, enumerationMark, "")
 		if bare, ok := text.CleanRelative(prefix + suffix); !ok || bare != prefix+suffix {
-			e.refuse("without its number the name is not inside the device directory")
+			e.refuseAt(logger.Error, "without its number the name is not inside the device directory")
 			return "", false
 		}
 		name = e.Effects.Enumerate(prefix, suffix)
@@ -238,7 +269,10 @@ func (e *Event) assignLinks(t *Term) {
 	default:
 		names = text.ReplaceUnsafe(e.value(t, asLink), "/ "+e.enumerationMark(t))
 	}
-	if text.Trim(names) == "" {
+	if len(names) > maxValueSize {
+		e.refuse(tooLong)
+		return
+	} else if text.Trim(names) == "" {
 		e.step(Assigned, "", "")
 	}
 	for names = text.TrimLeft(names); names != ""; names = text.TrimLeft(names) {
@@ -250,7 +284,7 @@ func (e *Event) assignLinks(t *Term) {
 			continue
 		case t.Op == Remove:
 			links.Delete(name)
-		case links.Len() >= maxEntries:
+		case links.Len() >= maxEntries && !links.Has(name):
 			e.refuse("the device has reached the limit of 16384 links")
 			return
 		default:
@@ -264,7 +298,7 @@ func (e *Event) write(t *Term) {
 	var path string
 	if t.Key == Sysctl {
 		path = e.sysctlPath(t)
-	} else if name := e.expand(t.Attr, t.flags&attrExpands != 0, asText); !climbs(name) || climbs(t.Attr) {
+	} else if name, ok := e.expandPath(t.Attr, t.flags&attrExpands != 0); ok {
 		path = e.attributePath(name)
 	}
 	if path == "" {
@@ -272,6 +306,10 @@ func (e *Event) write(t *Term) {
 		return
 	}
 	value := e.value(t, asText)
+	if len(value) > maxValueSize {
+		e.refuse(tooLong)
+		return
+	}
 	e.step(Assigned, path, value)
 	if err := e.Effects.Write(path, value); err != nil {
 		e.Log.Warn(e.rule.Place(), ": cannot write \"", value, "\" to ", path, ": ", err.Error())
@@ -281,6 +319,10 @@ func (e *Event) write(t *Term) {
 
 func (e *Event) assignCommand(t *Term) {
 	command := Command{Rule: e.rule, Builtin: t.Key == RunBuiltin, template: e.value(t, asLaterCommand)}
+	if len(command.template) > maxValueSize {
+		e.refuse(tooLong)
+		return
+	}
 	switch t.Op {
 	case Remove:
 		e.Run = slices.DeleteFunc(e.Run, func(c Command) bool { return c.template == command.template })

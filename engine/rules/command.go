@@ -62,14 +62,14 @@ func (e *Event) isTrusted(key, value string) bool {
 }
 
 // isKnownLater reports whether a substitution in RUN is left until the command runs: the device's
-// final name, node and links, and a property that is not set yet.
-func (e *Event) isKnownLater(sub substitution, value string) bool {
-	return sub.limit == 0 && (sub.kind == 'D' || sub.kind == 'N' || sub.kind == 'L' || sub.kind == 'E' && value == "")
+// final name, node, links and properties. The others belong to the rule's own match and program.
+func (s substitution) isKnownLater() bool {
+	return s.limit == 0 && (s.kind == 'D' || s.kind == 'N' || s.kind == 'L' || s.kind == 'E')
 }
 
 func (e *Event) finishCommand(c Command) string {
 	term := e.term
-	e.term = &Term{Key: RunProgram}
+	e.later.Key, e.term = RunProgram, &e.later
 	defer func() { e.term = term }()
 	return e.expand(c.template, true, asCommand)
 }
@@ -79,7 +79,12 @@ func (e *Event) Argv(c Command) []string {
 	if indexSubstitution(c.template) < 0 {
 		return splitCommand(c.template)
 	}
-	return splitCommand(e.finishCommand(c))
+	command := e.finishCommand(c)
+	if len(command) > maxValueSize {
+		e.Log.Warn(c.Rule.Place(), ": RUN is ignored: ", tooLong)
+		return nil
+	}
+	return splitCommand(command)
 }
 
 // CommandLine returns a command of the Plan as text, for showing.

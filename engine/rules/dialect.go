@@ -3,6 +3,7 @@ package rules
 import (
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 )
 
@@ -25,7 +26,7 @@ func (c *compiler) applyDialect(i int, word *keyword, t *Term) *problem {
 	case w.op == Assign && comparedIn2005(w.keyword):
 		c.isOld, t.Op = true, Equal
 		c.warn(w.opAt, w.keyword+" cannot be assigned, so = compares as in the 2005 manual; systemd drops such a rule", "use ==")
-	case c.dialect == Classic && w.op == Assign && w.keyword == "ENV" && c.envCompares(i):
+	case c.dialect == Classic && w.op == Assign && w.keyword == "ENV" && i < c.lastGuarded:
 		t.Op = Equal
 		c.warn(w.opAt, "ENV with = compares here, as in the 2005 manual", "use == to compare, or put it last in the rule to assign")
 	}
@@ -49,22 +50,21 @@ func comparedIn2005(keyword string) bool {
 	return false
 }
 
-// envCompares reports whether the i-th term, an ENV with "=", is a test. In 2005 it always was, but files
-// with 2005 keys went on being written for years after ENV could be assigned. So it must stand before something
+// findLastGuarded returns the index of the term before which an ENV with "=" is a test. In 2005 it always was, but
+// files with 2005 keys went on being written for years after ENV could be assigned. So it must stand before something
 // that it could guard and, where the dialect is only a guess, in a rule that never writes "==".
-func (c *compiler) envCompares(i int) bool {
-	guards := false
+func (c *compiler) findLastGuarded() (last int) {
 	for j := range c.written {
 		w := &c.written[j]
 		if w.op == Equal && c.set.options.Dialect == Auto {
-			return false
+			return 0
 		}
 		switch w.keyword {
 		case "NAME", "SYMLINK", "OWNER", "GROUP", "MODE", "RUN", "OPTIONS":
-			guards = guards || j > i
+			last = j
 		}
 	}
-	return guards
+	return last
 }
 
 // oldOption returns what to do today in place of an option of the 2005 manual, or "" for any other.
@@ -97,6 +97,21 @@ func (c *compiler) noteOldSubstitution(t *Term, s substitution, at int) bool {
 		c.report(conffile.Note, problem{at, "a length in a substitution is from the 2005 manual", "cut the text in a PROGRAM and use %c"})
 	}
 	return true
+}
+
+// matchesOnBus compares BUS, ID or DRIVER with d. For != it also looks at the devices above:
+// some device on the way up always differs, so that test would otherwise hold for every device.
+func (e *Event) matchesOnBus(t *Term, d *device.Device) bool {
+	if t.Op == NotEqual {
+		d = e.Device
+	}
+	for ; d != nil; d = d.Parent() {
+		found, _ := e.subject(t, d)
+		if matched := t.Matches(found) || t.Key == Kernels && t.Matches(busID(d.Subsystem(), found)); matched || t.Op == Equal {
+			return matched
+		}
+	}
+	return false
 }
 
 // busID returns a device's name as kernels wrote it when ID was a key: with no PCI domain or USB bus.

@@ -13,6 +13,7 @@ import (
 const (
 	maxEntries   = 16384 // properties, links, tags and commands, each
 	maxValueSize = 256 << 10
+	tooLong      = "the value is longer than the limit of 256 KiB"
 )
 
 // Effects is all that rules need from outside their device. A dry run gives one that changes nothing.
@@ -82,6 +83,8 @@ type Event struct {
 	result     string         // of the latest PROGRAM
 	escape     string         // the rule's string_escape
 	final      uint64         // a bit for each Key that := closed
+	finalNames ordered.Map    // by finalName, for the keys with braces; a property's has its value
+	later      Term           // stands for a RUN whose rule is over
 	trusted    ordered.Map    // properties whose spaces and quotes the administrator wrote
 	buffer     []byte
 	candidates []uint64 // a bit for each rule that could fire
@@ -130,15 +133,18 @@ func (e *Event) step(kind StepKind, name, value string) {
 func (e *Event) Imported(key, value string) { e.step(Assigned, key, value) }
 
 // refuse gives up an assignment.
-func (e *Event) refuse(cause string) {
+func (e *Event) refuse(cause string) { e.refuseAt(logger.Warning, cause) }
+
+func (e *Event) refuseAt(level logger.Level, cause string) {
 	e.step(Refused, "", cause)
-	e.Log.Warn(e.rule.Place(), ": ", e.term.String(), " is ignored: ", cause)
+	e.Log.Log(level, e.rule.Place(), ": ", e.term.String(), " is ignored: ", cause)
 }
 
 // Apply runs the rules for e, filling its Plan and its device's Record.
 func (s *Set) Apply(e *Event) {
 	e.Labels.Clear()
 	e.trusted.Clear()
+	e.finalNames.Clear()
 	e.Plan = Plan{Permissions: noPermissions(), Run: e.Run[:0]}
 	e.set, e.matched, e.result, e.final = s, nil, "", 0
 

@@ -25,6 +25,10 @@ func (e *Event) call(t *Term) (string, bool) {
 	value := e.expand(t.Value, t.flags&valueExpands != 0, use)
 	var output string
 	var ok bool
+	if len(value) > maxValueSize {
+		e.refuse(tooLong)
+		return "", false
+	}
 	switch t.Key {
 	case Program:
 		if output, ok = e.Effects.Program(splitCommand(value)); ok {
@@ -37,7 +41,7 @@ func (e *Event) call(t *Term) (string, bool) {
 	case ImportBuiltin:
 		ok = e.Effects.Builtin(splitCommand(value))
 	case ImportFile:
-		ok = e.importFile(value)
+		ok = climbs(value) <= climbs(t.Value) && e.importFile(value)
 	case ImportDB:
 		if output, ok = e.Previous.Properties.Lookup(value); ok {
 			e.setProperty(value, output, false)
@@ -51,6 +55,7 @@ func (e *Event) call(t *Term) (string, bool) {
 	case ImportParent:
 		ok = e.importParent(value)
 	}
+	e.restoreFinal()
 	return unprotect(value), ok
 }
 
@@ -103,7 +108,7 @@ func (e *Event) setProperty(key, value string, trusted bool) {
 		// Subscribers tell devices apart by these, so no import may replace them.
 		e.step(Refused, key, "only the kernel sets it")
 	case len(value) > maxValueSize:
-		e.refuse("the value of " + key + " is longer than the limit of 256 KiB")
+		e.refuse(tooLong)
 	case properties.Len() >= maxEntries && !properties.Has(key):
 		e.refuse("the device has reached the limit of 16384 properties")
 	default:

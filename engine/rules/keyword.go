@@ -19,7 +19,6 @@ type keyword struct {
 	tests, sets   Key
 	attr          attrUse
 	list          bool   // takes += and -=
-	final         bool   // takes :=
 	anyOpTests    bool   // an assignment operator is a normal way to write the test
 	todaySpelling string // set for a key that only the 2005 manual has
 }
@@ -29,28 +28,28 @@ var keywords = [...]keyword{
 	{name: "ENV", tests: MatchEnv, sets: Env, attr: needsAttr},
 	{name: "KERNEL", tests: Kernel, sets: none},
 	{name: "SUBSYSTEM", tests: Subsystem, sets: none},
-	{name: "SYMLINK", tests: MatchSymlink, sets: Symlink, list: true, final: true},
+	{name: "SYMLINK", tests: MatchSymlink, sets: Symlink, list: true},
 	{name: "GOTO", tests: none, sets: none},
 	{name: "IMPORT", tests: ImportProgram, sets: none, attr: needsAttr, anyOpTests: true},
 	{name: "ATTRS", tests: Attrs, sets: none, attr: needsAttr},
-	{name: "GROUP", tests: none, sets: Group, final: true},
+	{name: "GROUP", tests: none, sets: Group},
 	{name: "ACTION", tests: Action, sets: none},
 	{name: "SUBSYSTEMS", tests: Subsystems, sets: none},
 	{name: "LABEL", tests: none, sets: none},
-	{name: "MODE", tests: none, sets: Mode, final: true},
+	{name: "MODE", tests: none, sets: Mode},
 	{name: "ATTR", tests: MatchAttr, sets: Attr, attr: needsAttr},
-	{name: "OPTIONS", tests: none, sets: Option, final: true},
-	{name: "RUN", tests: none, sets: RunProgram, attr: mayHaveAttr, list: true, final: true},
+	{name: "OPTIONS", tests: none, sets: Option},
+	{name: "RUN", tests: none, sets: RunProgram, attr: mayHaveAttr, list: true},
 	{name: "TAG", tests: MatchTag, sets: Tag, list: true},
 	{name: "TEST", tests: Test, sets: none, attr: mayHaveAttr},
-	{name: "NAME", tests: MatchName, sets: Name, final: true},
+	{name: "NAME", tests: MatchName, sets: Name},
 	{name: "KERNELS", tests: Kernels, sets: none},
 	{name: "DRIVERS", tests: Drivers, sets: none},
 	{name: "DRIVER", tests: Driver, sets: none},
 	{name: "DEVPATH", tests: DevPath, sets: none},
 	{name: "PROGRAM", tests: Program, sets: none, anyOpTests: true},
 	{name: "RESULT", tests: Result, sets: none},
-	{name: "OWNER", tests: none, sets: Owner, final: true},
+	{name: "OWNER", tests: none, sets: Owner},
 	{name: "TAGS", tests: Tags, sets: none},
 	{name: "SYSCTL", tests: MatchSysctl, sets: Sysctl, attr: needsAttr},
 	{name: "CONST", tests: Const, sets: none, attr: needsAttr},

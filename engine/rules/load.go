@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
@@ -18,7 +17,7 @@ func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 		}
 		lines += countRules(texts[i])
 	}
-	c.set.Rules = make([]Rule, 0, lines)
+	c.set.Rules = make([]Rule, 0, min(lines, 1<<16))
 	for i, file := range files {
 		c.compileFile(&File{File: file}, texts[i])
 	}
@@ -36,6 +35,9 @@ func countRules(content string) (count int) {
 	return count
 }
 
+// maxFindings keeps a file that holds something else from filling the memory and the log.
+const maxFindings = 1000
+
 // compiler is the state of one Load.
 type compiler struct {
 	scanner
@@ -44,18 +46,25 @@ type compiler struct {
 	labels   map[string]int32
 	block    []Term // storage that rules take their terms from
 
-	file    *File
-	dialect Dialect // Auto until the file shows itself to be classic
-	isOld   bool    // it has
+	file         *File
+	firstFinding int
+	dialect      Dialect // Auto until the file shows itself to be classic
+	isOld        bool    // it has
 
-	rule    Rule
-	written []written
-	terms   []Term
+	rule        Rule
+	lastGuarded int // see findLastGuarded
+	written     []written
+	terms       []Term
 }
 
 func (c *compiler) report(severity conffile.Severity, p problem) {
 	if severity == conffile.Note && !c.set.options.Notes {
 		return
+	}
+	if reported := len(c.findings) - c.firstFinding; reported > maxFindings {
+		return
+	} else if reported == maxFindings {
+		severity, p = conffile.Error, problem{p.at, "the file has reached the limit of 1000 findings, and the rest are not shown", ""}
 	}
 	line, col := c.position(p.at)
 	c.findings = append(c.findings, conffile.Finding{
@@ -73,10 +82,11 @@ func (c *compiler) compileFile(file *File, content string) {
 	if file.Builtin != "" {
 		c.dialect = Modern
 	}
-	firstRule, firstFinding := len(c.set.Rules), len(c.findings)
+	firstRule := len(c.set.Rules)
+	c.firstFinding = len(c.findings)
 	c.compileLines(content)
 	if c.dialect == Auto && c.isOld {
-		c.set.Rules, c.findings, c.dialect = c.set.Rules[:firstRule], c.findings[:firstFinding], Classic
+		c.set.Rules, c.findings, c.dialect = c.set.Rules[:firstRule], c.findings[:c.firstFinding], Classic
 		c.compileLines(content)
 	}
 	c.resolveJumps(firstRule)
@@ -105,6 +115,9 @@ func (c *compiler) compileRule() *problem {
 		}
 	}
 	c.rule = Rule{File: c.file, Line: uint32(c.pieces[0].line)}
+	if c.dialect == Classic {
+		c.lastGuarded = c.findLastGuarded()
+	}
 	for i := range c.written {
 		if c.set.options.Notes {
 			c.noteLayout(i)
@@ -130,7 +143,7 @@ func (c *compiler) noteLayout(i int) {
 		c.report(conffile.Note, problem{w.at, "more than one comma before " + w.keyword, "keep one"})
 	case i > 0 && w.gap[0] != ',':
 		c.report(conffile.Note, problem{w.at - len(w.gap), "a space before the comma", "remove it"})
-	case w.gap == "," && !slices.ContainsFunc(c.pieces, func(p piece) bool { return p.start == w.at }):
+	case w.gap == "," && c.pieceAt(w.at).start != w.at:
 		c.report(conffile.Note, problem{w.at, "no space after the comma", "add one"})
 	}
 }
@@ -187,7 +200,7 @@ func (c *compiler) resolveJumps(first int) {
 	for i := len(c.set.Rules) - 1; i >= first; i-- {
 		rule := &c.set.Rules[i]
 		if rule.Goto != "" {
-			if rule.Jump = c.labels[rule.Goto]; rule.Jump == 0 {
+			if rule.Jump = c.labels[rule.Goto]; rule.Jump == 0 && len(c.findings)-c.firstFinding < maxFindings {
 				c.findings = append(c.findings, conffile.Finding{
 					File: c.file.Path, Line: int(rule.Line), Col: 1, Severity: conffile.Warning,
 					Cause:  "GOTO=" + Quote(rule.Goto) + " is ignored: no such LABEL follows in this file",

@@ -56,17 +56,19 @@ func (e *Event) test(t *Term, d *device.Device) bool {
 	case MatchTag, Tags:
 		found, matched = e.matchesAny(t, &d.Record().CurrentTags)
 	case Test:
-		found = e.filePath(e.expand(t.Value, t.flags&valueExpands != 0, asText))
+		found = e.filePath(t)
 		matched = fileMatches(found, t)
 	case WaitFor:
-		found = e.filePath(e.expand(t.Value, t.flags&valueExpands != 0, asText))
-		matched = e.Effects.WaitFor(found)
+		found = e.filePath(t)
+		matched = found != "" && e.Effects.WaitFor(found)
 		d.ForgetAttrs()
 	case Program, ImportFile, ImportProgram, ImportBuiltin, ImportDB, ImportCmdline, ImportParent:
 		found, matched = e.call(t)
 	default:
 		found, present = e.subject(t, d)
-		matched = t.Matches(found) || t.flags&classic != 0 && t.Keyword() == "ID" && t.Matches(busID(d.Subsystem(), found))
+		if matched = t.Matches(found); t.flags&onBus != 0 {
+			matched = e.matchesOnBus(t, d)
+		}
 	}
 	// An attribute that is missing fails both == and !=.
 	ok := present && matched == (t.Op == Equal)
@@ -117,13 +119,16 @@ func (e *Event) subject(t *Term, d *device.Device) (string, bool) {
 	case Result:
 		return e.result, true
 	}
-	name := e.expand(t.Attr, t.flags&attrExpands != 0, asText)
+	name, ok := e.expandPath(t.Attr, t.flags&attrExpands != 0)
+	if !ok {
+		return "", false
+	}
 	value, present := e.attribute(d, name)
 	if !present && t.flags&classic != 0 && t.Keyword() == "SYSFS" {
 		// It could test the event's own device together with the one on the bus.
 		value, present = e.attribute(e.Device, name)
 	}
-	if t.flags&keepsTrailingSpace == 0 {
+	if t.flags&keepsTrailingSpace == 0 || !t.Matches(value) {
 		value = text.TrimRight(value)
 	}
 	return value, present

@@ -21,7 +21,8 @@ func (c *compiler) compileOptions(w *written) *problem {
 	c.terms = c.terms[:len(c.terms)-1]
 	for option := range strings.SplitSeq(w.value, ",") {
 		t := template
-		t.Attr, t.Value, _ = strings.Cut(text.Trim(option), "=")
+		var hasValue bool
+		t.Attr, t.Value, hasValue = strings.Cut(text.Trim(option), "=")
 		if today := oldOption(t.Attr); today != "" {
 			c.isOld = true
 			if c.dialect == Modern {
@@ -34,7 +35,7 @@ func (c *compiler) compileOptions(w *written) *problem {
 			continue
 		} else if wanted := t.parseOptionValue(); wanted != "" {
 			p := &problem{w.valueAt, "option " + t.Attr + " cannot be " + strconv.Quote(t.Value), "give it " + wanted}
-			if t.Value != "" && (t.Attr == "link_priority" || t.Attr == "log_level") {
+			if hasValue && (t.Attr == "link_priority" || t.Attr == "log_level") {
 				return p
 			}
 			c.report(conffile.Warning, *p)
@@ -53,7 +54,7 @@ func (t *Term) parseOptionValue() (wanted string) {
 	ok := false
 	switch t.Attr {
 	case "link_priority":
-		priority, err := strconv.ParseInt(t.Value, 10, 32)
+		priority, err := strconv.ParseInt(t.Value, 0, 32)
 		t.number, ok, wanted = int32(priority), err == nil, "a whole number"
 	case "event_timeout":
 		seconds, err := strconv.ParseUint(t.Value, 10, 31)

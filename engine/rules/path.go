@@ -29,10 +29,19 @@ func (e *Event) attribute(d *device.Device, name string) (string, bool) {
 	return d.LookupAttr(name)
 }
 
-// filePath returns the file that a rule means by name, which is absolute or relative to a device.
+// expandPath makes the substitutions in a path. It refuses a ".." that the rule did not write itself.
+func (e *Event) expandPath(template string, needed bool) (string, bool) {
+	path := e.expand(template, needed, asText)
+	return path, !needed || climbs(path) <= climbs(template)
+}
+
+// filePath returns the file that a term's value means, which is absolute or relative to a device.
 // It is "" if that device does not exist. A "/*/" stands for whichever directory has the rest.
-func (e *Event) filePath(name string) string {
-	if !strings.HasPrefix(name, "/") {
+func (e *Event) filePath(t *Term) string {
+	name, ok := e.expandPath(t.Value, t.flags&valueExpands != 0)
+	if !ok {
+		return ""
+	} else if !strings.HasPrefix(name, "/") {
 		return e.attributePath(name)
 	}
 	return fillWildcard(name)
@@ -70,13 +79,19 @@ func (e *Event) sysctlPath(t *Term) string {
 			}
 		}
 	}
-	if climbs(string(name)) {
+	if climbs(string(name)) > 0 {
 		return ""
 	}
 	return e.Device.Tree().Roots.Proc + "/sys/" + string(name)
 }
 
-// climbs reports whether a path has a ".." element.
-func climbs(path string) bool {
-	return strings.Contains(path, "..") && strings.Contains("/"+path+"/", "/../")
+// climbs counts the ".." elements of a path.
+func climbs(path string) (count int) {
+	for more := strings.Contains(path, ".."); more; {
+		var element string
+		if element, path, more = strings.Cut(path, "/"); element == ".." {
+			count++
+		}
+	}
+	return count
 }

@@ -99,6 +99,7 @@ const (
 	resolved // number holds the ID or mode
 	classic  // read as the 2005 manual says
 	enumerates
+	onBus // BUS, ID or DRIVER of the 2005 manual
 )
 
 // Term is one "KEY{attr} OP value" of a rule. OPTIONS gives a term for each option, with its name in Attr.

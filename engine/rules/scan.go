@@ -65,6 +65,11 @@ func (s *scanner) nextLine() bool {
 
 // position turns an offset of the logical line into a line and column of the file.
 func (s *scanner) position(at int) (line, col int) {
+	p := s.pieceAt(at)
+	return p.line, at - p.start + p.indent + 1
+}
+
+func (s *scanner) pieceAt(at int) piece {
 	low, high := 0, len(s.pieces)
 	for high-low > 1 {
 		if middle := (low + high) / 2; s.pieces[middle].start <= at {
@@ -73,8 +78,7 @@ func (s *scanner) position(at int) (line, col int) {
 			high = middle
 		}
 	}
-	p := s.pieces[low]
-	return p.line, at - p.start + p.indent + 1
+	return s.pieces[low]
 }
 
 func (s *scanner) skipSpace() {

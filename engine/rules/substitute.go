@@ -107,28 +107,30 @@ const (
 )
 
 // expand returns template with its substitutions made. Most need none, which the compiler knows.
+// It stops substituting past maxValueSize, and the caller refuses such a result.
 func (e *Event) expand(template string, needed bool, use use) string {
 	if !needed {
 		return template
 	}
-	out, allowOld := e.buffer[:0], e.inClassicRule()
+	out, given, allowOld := e.buffer[:0], template, e.inClassicRule()
 	for next := indexSubstitution(template); next >= 0 && len(out) <= maxValueSize; next = indexSubstitution(template) {
 		out, template = append(out, template[:next]...), template[next:]
 		sub := parseSubstitution(template)
 		if sub.kind == 0 || sub.isOld() && !allowOld {
 			sub = substitution{kind: template[0], width: 1}
 		}
+		source := template[:sub.width]
+		if template = template[sub.width:]; use == asLaterCommand && sub.isKnownLater() {
+			out = append(out, source...)
+			continue
+		}
 		value := e.substitute(sub)
 		if sub.limit > 0 {
 			value = value[:min(len(value), sub.limit)]
 		}
-		source := template[:sub.width]
-		template = template[sub.width:]
 		switch {
 		case use == asLink && sub.kind != 'c':
 			value = text.JoinWords(value)
-		case use == asLaterCommand && e.isKnownLater(sub, value):
-			value = source
 		case use >= asCommand:
 			// A value that is one substitution, as in RUN+="$env{REMOVE_CMD}", is meant as a whole command.
 			if whole := len(out) == 0 && e.term.isCommand(); !whole && !e.mayHoldArguments(sub, value) {
@@ -140,7 +142,9 @@ func (e *Event) expand(template string, needed bool, use use) string {
 		}
 		out = append(out, value...)
 	}
-	e.buffer = append(out, template...)
+	if e.buffer = append(out, template...); string(e.buffer) == given {
+		return given
+	}
 	return string(e.buffer)
 }
 
@@ -223,8 +227,8 @@ func (e *Event) substituteMatched(kind byte) string {
 
 func (e *Event) ruleSearchesParents() bool {
 	for i := range e.rule.Terms {
-		if e.rule.Terms[i].Key.SearchesParents() {
-			return true
+		if key := e.rule.Terms[i].Key; key >= Kernels {
+			return key.SearchesParents()
 		}
 	}
 	return false

@@ -73,8 +73,10 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 		if t.Key = word.tests; t.Key == none {
 			return &problem{w.opAt, w.keyword + " cannot be compared with " + t.Op.String(), "use = to assign it"}
 		}
-		if t.Key == Driver && c.dialect == Classic {
-			t.Key = Drivers
+		if c.dialect == Classic && (t.Key == Driver || word.name == "BUS" || word.name == "ID") {
+			if t.flags |= onBus; t.Key == Driver {
+				t.Key = Drivers
+			}
 		}
 		return nil
 	}
@@ -84,10 +86,11 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 	switch {
 	case t.Op == Remove && !word.list:
 		return &problem{w.opAt, w.keyword + " is not a list, so it does not take -=", "use ="}
-	case t.Op == Add && !word.list && t.Key != Env && t.Key != SecLabel && t.Key != Option,
-		t.Op == AssignFinal && !word.final:
-		c.warn(w.opAt, w.keyword+" does not take "+t.Op.String()+", so it is read as =", "use =")
+	case t.Op == Add && !word.list && t.Key != Env && t.Key != SecLabel && t.Key != Option:
+		c.warn(w.opAt, w.keyword+" does not take +=, so it is read as =", "use =")
 		t.Op = Assign
+	case t.Op == AssignFinal && (word.attr == needsAttr || t.Key == Tag):
+		c.report(conffile.Note, problem{w.opAt, w.keyword + " with := is final here, but systemd reads it as =", "use = in a later file"})
 	}
 	return nil
 }
@@ -105,7 +108,7 @@ func (t *Term) compilePattern(fold bool) {
 	if fold {
 		t.flags |= foldsCase
 	}
-	if t.Value != "" && text.IsSpace(t.Value[len(t.Value)-1]) {
+	if t.Value != "" && text.IsSpace(t.Value[len(t.Value)-1]) || t.flags&hasAlternatives != 0 && strings.Contains(t.Value, " |") {
 		t.flags |= keepsTrailingSpace
 	}
 }
@@ -116,6 +119,9 @@ func (c *compiler) checkKey(w *written, t *Term) *problem {
 	case Subsystem:
 		if t.Value == "bus" || t.Value == "class" {
 			c.warn(w.valueAt, "sysfs lists buses and classes under the subsystem \"subsystem\"", `write SUBSYSTEM=="subsystem"`)
+		}
+		if t.Value == "bus" || t.Value == "class" || t.Value == "subsystem" { // Events use the first two.
+			t.Value, t.flags = "subsystem|bus|class", t.flags|hasAlternatives
 		}
 	case MatchAttr, Attr, Attrs, MatchSysctl, Sysctl:
 		if c.checkSubstitutions(t, t.Attr, w.at+len(w.keyword)+1) {

@@ -78,12 +78,13 @@ func (t Turn) lock(kind int16, start, length int64) {
 }
 
 // awaitEarlierNumbers gives helpers that started earlier the time to take their locks.
+// The first helper of a boot cannot know whether there are any, so it waits as for a gap.
 func (t Turn) awaitEarlierNumbers(seqnum uint64) {
 	all := t.hash("")
 	var seen uint64
 	for pause, since := time.Millisecond, time.Now(); ; pause = min(2*pause, 8*time.Millisecond) {
 		latest := t.read(0, all)
-		if latest == 0 || latest+1 >= seqnum {
+		if latest+1 >= seqnum {
 			break
 		} else if latest != seen {
 			seen, since = latest, time.Now()

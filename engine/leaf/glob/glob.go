@@ -1,7 +1,7 @@
 // Package glob matches shell patterns as fnmatch(3) does without flags, in the C locale:
 // "*" and "?" also match "/" and a leading dot.
 //
-// Matching allocates nothing and takes at most len(pattern) × len(s) steps.
+// Matching allocates nothing and tries each element of the pattern at most once for each byte of s.
 package glob
 
 import "strings"

@@ -60,7 +60,8 @@ func Unquote(s string) string {
 func SplitQuoted(s string) []string {
 	var words []string
 	for s = TrimLeft(s); s != ""; s = TrimLeft(s) {
-		word := ""
+		var word string
+		var joined []byte // Most words are one part, and need no copy.
 		for s != "" && !IsSpace(s[0]) {
 			var part string
 			if s[0] == '"' || s[0] == '\'' {
@@ -72,7 +73,14 @@ func SplitQuoted(s string) []string {
 				}
 				part, s = s[:end], s[end:]
 			}
-			word += part
+			if word == "" {
+				word = part
+			} else {
+				joined = append(joined, part...)
+			}
+		}
+		if len(joined) > 0 {
+			word += string(joined)
 		}
 		words = append(words, word)
 	}
@@ -154,6 +162,9 @@ func timeUnit(name string) time.Duration {
 func Nearest(word string, choices []string) string {
 	best, bestDistance := "", min(len(word)/3+2, 5)
 	for _, choice := range choices {
+		if len(word) > len(choice)+bestDistance {
+			continue
+		}
 		if d := editDistance(strings.ToLower(word), strings.ToLower(choice)); d < bestDistance {
 			best, bestDistance = choice, d
 		}

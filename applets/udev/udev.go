@@ -3,6 +3,7 @@ package udev
 
 import (
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,7 +16,9 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/rules"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
@@ -45,6 +48,9 @@ func run(p *cli.Process, args []string) int {
 				"By hand: ACTION=add DEVPATH=/devices/virtual/mem/null udev mem. For all devices: udevd --once")
 		}
 	}
+	if actions := rules.Actions(); !slices.Contains(actions[:], p.Getenv("ACTION")) {
+		return p.Fail("udev", cli.Unknown("ACTION", p.Getenv("ACTION"), actions[:]))
+	}
 	settings, findings := config.Load(p.Roots, p.Getenv)
 	if !settings.HasLogLevel {
 		settings.LogLevel = logger.Error
@@ -73,6 +79,9 @@ func run(p *cli.Process, args []string) int {
 	if cause != "" {
 		log.Error(cause)
 		return 1
+	}
+	if settings.Roots.Dev != p.Roots.Dev {
+		_ = rawfs.CWD.MkdirAll(settings.Roots.Dev) // If this fails, so does the node, with a message.
 	}
 	log.Info(p.Getenv("ACTION"), " ", uevent.Value(message, "DEVPATH"))
 	if engine.ProcessInTurn(message, func() { os.Exit(1) }) != event.Done {

@@ -46,6 +46,9 @@ func (t *Tree) Note(d *Device, kernelName string) {
 	} else if d.IfIndex() != 0 {
 		note += "IFINDEX=" + strconv.Itoa(d.IfIndex()) + "\nINTERFACE=" + rawfs.Base(d.devPath) + "\n"
 	}
+	if devType := d.DevType(); devType != "" {
+		note += "DEVTYPE=" + devType + "\n"
+	}
 	path := t.notePath(d.devPath)
 	if old, _ := rawfs.CWD.ReadLink(path); old != note {
 		_, _ = rawfs.CWD.MkdirAll(rawfs.Parent(path)), rawfs.CWD.Unlink(path)

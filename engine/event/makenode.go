@@ -39,20 +39,10 @@ func (w *Worker) reachNode(temporary bool) string {
 		}
 	}
 	w.early.temporary = ".tmp-" + d.ID()
-	if err := w.ensureNode(w.early.temporary, number); err != nil {
+	if err := nodes.Ensure(w.early.temporary, number); err != nil {
 		w.Log.Error("cannot make a temporary node: ", err.Error())
 	}
 	return nodes.Path + "/" + w.early.temporary
-}
-
-// ensureNode also makes the device directory, since udev_root may name a new one.
-func (w *Worker) ensureNode(name string, number node.Number) error {
-	nodes := &w.engine.nodes
-	err := nodes.Ensure(name, number)
-	if err == unix.ENOENT && rawfs.CWD.MkdirAll(nodes.Path) == nil {
-		return nodes.Ensure(name, number)
-	}
-	return err
 }
 
 // dropEarlyNodes removes them, but for one at the name that is to stay.
@@ -99,16 +89,14 @@ func (w *Worker) placeNode() bool {
 			old = kernelName
 		}
 		if old != "" && old != name {
-			_ = w.engine.removeNodes(old, number, w.previous.Partitions)
+			w.fail(w.engine.removeNodes(old, number, w.previous.Partitions), "cannot remove the node ", nodes.Path, "/", old)
 		}
 	}
 	if name == "" {
 		return false
 	}
 	for extra := 0; extra <= record.Partitions; extra++ {
-		if err := w.ensureNode(partitionNode(name, number, extra)); err != nil {
-			w.Log.Error("cannot make the node ", nodes.Path, "/", name, ": ", err.Error())
-		}
+		w.fail(nodes.Ensure(partitionNode(name, number, extra)), "cannot make the node ", nodes.Path, "/", name)
 	}
 	if name != kernelName {
 		d.SetNodeName(name)

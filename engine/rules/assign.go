@@ -236,7 +236,7 @@ func (e *Event) deviceName(t *Term, value string) (string, bool) {
 	}
 	absolute := strings.HasPrefix(name, "/")
 	name, inside := text.CleanRelative(name)
-	if absolute || !inside || len(name) >= unix.PathMax || text.OneLine(name) != name {
+	if absolute || !inside || strings.HasSuffix(value, "/") || len(name) >= unix.PathMax || text.OneLine(name) != name {
 		e.refuseAt(logger.Error, "\""+value+"\" is not a name inside the device directory")
 		return "", false
 	}
@@ -278,6 +278,10 @@ func (e *Event) assignLinks(t *Term) {
 	for names = text.TrimLeft(names); names != ""; names = text.TrimLeft(names) {
 		word := firstWord(names)
 		names = names[len(word):]
+		if word[len(word)-1] == '/' { // As a link it would take the place of a directory that other devices need.
+			e.step(Refused, "", "\""+word+"\" lacks its last part")
+			continue
+		}
 		name, inside := e.deviceName(t, word)
 		switch {
 		case !inside:

@@ -20,6 +20,9 @@ func (t *Term) Matches(s string) bool {
 	if t.flags&isAnyText != 0 {
 		return s != ""
 	}
+	if s != "" && t.number&initialBit(s[0]) == 0 {
+		return false
+	}
 	for rest, more := t.Value, true; more; {
 		pattern := rest
 		if end := strings.IndexByte(rest, '|'); end >= 0 {
@@ -44,6 +47,9 @@ func (t *Term) Matches(s string) bool {
 	}
 	return false
 }
+
+// initialBit stands for a first character. A pattern's number has one for each that it can match.
+func initialBit(c byte) int32 { return 1 << (c & 31) }
 
 // test runs one test on d, which is the event's device or one above it.
 func (e *Event) test(t *Term, d *device.Device) bool {

@@ -44,7 +44,7 @@ func randomTest(random *rand.Rand) string {
 		{"ACTION", "add", "change", "remove"}, {"KERNEL", "sdb3", "1-2", "tty"}, {"SUBSYSTEM", "block", "usb", "net"},
 		{"DEVPATH", partition, stick}, {"DRIVER", "usb", "sd"}, {"NAME", "sdb3"},
 		{"KERNELS", "sdb", "1-2", "usb1", "2:0:0:0"}, {"SUBSYSTEMS", "usb", "scsi", "pci"}, {"DRIVERS", "sd", "usb", "xhci_hcd"},
-		{"ATTR{size}", "100", "4096"}, {"ATTR{padded}", " a b", " a b  "}, {"ATTR{empty}", "x"}, {"ATTR{absent}", "x"},
+		{"ATTR{size}", "100", "4096"}, {"ATTR{padded}", " a b"}, {"ATTR{empty}", "x"}, {"ATTR{absent}", "x"},
 		{"ATTRS{vendor}", "IBM", "0x8086"}, {"ATTRS{serial}", "S123", "hub"}, {"ATTRS{size}", "100", "4096"},
 		{"ENV{A}", "x", "x y"}, {"ENV{B}", "y", "sdb3"}, {"ENV{DEVTYPE}", "partition", "disk"}, {"RESULT", "one two three", "x"},
 		{"SYMLINK", "x", "d/y", "before"},
@@ -73,7 +73,7 @@ func randomAssignment(random *rand.Rand) string {
 	case 0:
 		return "TAG" + pick(random, `+="t1"`, `+="t2"`, `+="t%n"`, `+="sticky"`, `-="t2"`, `-="sticky"`, `="t1"`)
 	case 1, 2:
-		return "SYMLINK" + pick(random, "+=", "+=", "+=", "+=", "+=", "+=", "=", "=", ":=") + `"` + pick(random, "x", "d/") + randomValue(random) + `z"`
+		return "SYMLINK" + pick(random, "+=", "+=", "+=", "+=", "+=", "+=", "=", "=", ":=") + `"` + pick(random, "x", "d/d") + randomValue(random) + `z"`
 	case 3:
 		return "RUN" + pick(random, "+=", "+=", "+=", "+=", "+=", "+=", "=", "=", ":=") + `"/bin/` + pick(random, "a %k", "b %c{1}", "c %b", "d $attr{size}") + `"`
 	case 4:

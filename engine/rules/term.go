@@ -76,6 +76,7 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 		if c.dialect == Classic && (t.Key == Driver || word.name == "BUS" || word.name == "ID") {
 			if t.flags |= onBus; t.Key == Driver {
 				t.Key = Drivers
+				c.report(conffile.Note, problem{w.at, "DRIVER also searches the parents here, as in the 2005 manual", "write DRIVERS"})
 			}
 		}
 		return nil
@@ -96,6 +97,13 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 }
 
 func (t *Term) compilePattern(fold bool) {
+	for pattern := range strings.SplitSeq(t.Value, "|") {
+		if pattern == "" || fold || strings.IndexByte(`*?[\`, pattern[0]) >= 0 {
+			t.number = -1
+		} else {
+			t.number |= initialBit(pattern[0])
+		}
+	}
 	if t.Value == "?*" {
 		t.flags |= isAnyText
 	}
@@ -121,7 +129,8 @@ func (c *compiler) checkKey(w *written, t *Term) *problem {
 			c.warn(w.valueAt, "sysfs lists buses and classes under the subsystem \"subsystem\"", `write SUBSYSTEM=="subsystem"`)
 		}
 		if t.Value == "bus" || t.Value == "class" || t.Value == "subsystem" { // Events use the first two.
-			t.Value, t.flags = "subsystem|bus|class", t.flags|hasAlternatives
+			t.Value = "subsystem|bus|class"
+			t.compilePattern(w.fold)
 		}
 	case MatchAttr, Attr, Attrs, MatchSysctl, Sysctl:
 		if c.checkSubstitutions(t, t.Attr, w.at+len(w.keyword)+1) {

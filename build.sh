@@ -37,6 +37,12 @@ fail() {
 	exit 1
 }
 
+# Inlining saves the event path a sixth of its instructions. Elsewhere it only makes the file a tenth larger.
+inlining=-gcflags=./...=-l
+for package in rules device database event daemon uevent leaf/... internal/queue internal/node; do
+	inlining="$inlining -gcflags=./engine/$package="
+done
+
 # compile OUTPUT [FLAG...]
 compile() {
 	link="-s -w -X main.version=$version"
@@ -45,7 +51,8 @@ compile() {
 			fail "NAMING_SCHEME=$NAMING_SCHEME is not a naming scheme"
 		link="$link -X github.com/udevbox/udevbox/naming.defaultScheme=$NAMING_SCHEME"
 	fi
-	GOOS=linux go build -ldflags "$link" -o "$@" .
+	# shellcheck disable=SC2086 # $inlining is a list of words.
+	GOOS=linux go build $inlining -ldflags "$link" -o "$@" .
 }
 
 link_applets() {

@@ -9,12 +9,16 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/udevbox/udevbox/applets/helper"
 	"github.com/udevbox/udevbox/applets/hwdb"
 	"github.com/udevbox/udevbox/applets/netid"
 	"github.com/udevbox/udevbox/applets/udev"
 	"github.com/udevbox/udevbox/applets/udevadm"
 	"github.com/udevbox/udevbox/applets/udevd"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -62,9 +66,12 @@ func runApplet(name string, args []string) (exit int, found bool) {
 		return udevd.Main(args), true
 	case "udevadm":
 		return udevadm.Main(args), true
-	case "netid":
-		return netid.Main(args), true
-	case "hwdb", "systemd-hwdb":
+	case "netid", "hwdb", "systemd-hwdb":
+		if edition.Small {
+			return fail(name + edition.LeftOut), true
+		} else if name == "netid" {
+			return netid.Main(args), true
+		}
 		return hwdb.Main(args), true
 	case "udev":
 		return udev.Main(args), true
@@ -118,16 +125,18 @@ func fail(cause string) int {
 // It replaces nothing but links to udevbox: the same names may belong to the udev that the system boots with.
 func install(dir string) error {
 	self, err := os.Executable()
-	if err != nil {
-		self, err = filepath.EvalSymlinks(os.Args[0]) // There is no procfs.
+	if err != nil { // There is no procfs.
+		self = os.Args[0]
 	}
-	err = errors.Join(err, os.MkdirAll(dir, 0o755))
-	self, errSelf := realPath(self)
-	dir, errDir := realPath(dir)
-	target, errTarget := filepath.Rel(dir, self)
-	if err = errors.Join(err, errSelf, errDir, errTarget); err != nil {
+	home, err := realDirectory(filepath.Dir(self))
+	if err == nil {
+		_ = rawfs.CWD.MkdirAll(filepath.Clean(dir))
+		dir, err = realDirectory(dir)
+	}
+	if err != nil {
 		return err
 	}
+	target, err := filepath.Rel(dir, filepath.Join(home, filepath.Base(self)))
 	for _, name := range applets() {
 		link := filepath.Join(dir, name)
 		if old, _ := os.Readlink(link); filepath.Base(old) == filepath.Base(self) {
@@ -142,10 +151,14 @@ func install(dir string) error {
 	return err
 }
 
-func realPath(path string) (string, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return "", err
+// realDirectory returns a path with no link in it. filepath.EvalSymlinks would bring in 100 KiB that format dates.
+func realDirectory(dir string) (string, error) {
+	start, err := rawfs.CWD.Open(unix.O_PATH, 0, ".")
+	if err == nil {
+		defer func() { _, _ = unix.Fchdir(start), unix.Close(start) }()
 	}
-	return filepath.EvalSymlinks(path)
+	if err := unix.Chdir(dir); err != nil {
+		return "", &os.PathError{Op: "open", Path: dir, Err: err}
+	}
+	return unix.Getwd()
 }

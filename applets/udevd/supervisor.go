@@ -62,9 +62,10 @@ func detach(p *cli.Process, args []string) int {
 // ownPath prefers the name that the program was started by, since the process is named after it, and killall goes by that.
 func ownPath(p *cli.Process) string {
 	self := p.Roots.Proc + "/self/exe"
-	running, errRunning := os.Stat(self)
+	var running, found unix.Stat_t
+	errRunning := unix.Stat(self, &running)
 	for _, path := range startedAs(p) {
-		if found, err := os.Stat(path); err == nil && (errRunning != nil || os.SameFile(found, running)) {
+		if unix.Stat(path, &found) == nil && (errRunning != nil || found.Dev == running.Dev && found.Ino == running.Ino) {
 			return path
 		}
 	}

@@ -170,7 +170,9 @@ func (s Store) Cleanup() error {
 	}
 	s.pruneIndex("/tags/")
 	s.pruneIndex("/links/")
-	return os.RemoveAll(s.Dir + "/static_node-tags")
+	s.pruneIndex("/static_node-tags/") // Its entries are named after nodes, so all go.
+	_ = rawfs.CWD.Rmdir(s.Dir, "/static_node-tags")
+	return nil
 }
 
 // NodeID returns the ID of the device with a node of these numbers.

@@ -1,7 +1,6 @@
 package event
 
 import (
-	"fmt"
 	"runtime"
 	"strconv"
 	"strings"
@@ -171,7 +170,11 @@ func (w *Worker) Process(text string) (outcome Outcome) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			stack := make([]byte, 2048)
-			w.Log.Error("the event failed with a bug in udevbox: ", fmt.Sprint(cause), ": ", string(stack[:runtime.Stack(stack, false)]))
+			message, _ := cause.(string)
+			if err, ok := cause.(error); ok {
+				message = err.Error()
+			}
+			w.Log.Error("the event failed with a bug in udevbox: ", message, ": ", string(stack[:runtime.Stack(stack, false)]))
 			w.dropEarlyNodes("")
 			w.session.Finish(w.Log)
 			w.Abandon(text)

@@ -11,7 +11,6 @@ import (
 	"syscall"
 	"unsafe"
 
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -20,7 +19,7 @@ type Kernel struct {
 	control atomic.Int32 // one more than the descriptor for ioctls
 
 	mu       sync.Mutex
-	settings *netlink.Conn
+	settings settingsConn
 	raw      int // one more than the descriptor for exchange
 	sequence uint32
 	buffer   []byte
@@ -35,10 +34,8 @@ func (k *Kernel) Close() {
 			_ = unix.Close(fd - 1)
 		}
 	}
-	if k.settings != nil {
-		_ = k.settings.Close()
-	}
-	k.settings, k.raw = nil, 0
+	k.closeSettings()
+	k.raw = 0
 }
 
 func (k *Kernel) controlSocket() (int, error) {

@@ -1,3 +1,5 @@
+//go:build !small
+
 package netif
 
 import (
@@ -15,6 +17,16 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.errno.Error() + " (" + r.why + ")" }
 func (r *refusal) Unwrap() error { return r.errno }
+
+// settingsConn is the socket of Set, or nil.
+type settingsConn = *netlink.Conn
+
+func (k *Kernel) closeSettings() {
+	if k.settings != nil {
+		_ = k.settings.Close()
+	}
+	k.settings = nil
+}
 
 func (k *Kernel) settingsSocket() (*netlink.Conn, error) {
 	k.mu.Lock()

@@ -31,7 +31,10 @@ func Coldplug(ctx context.Context, log io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return daemon.Once(ctx, options)
+	if err := daemon.Once(ctx.Done(), options); err != nil {
+		return err
+	}
+	return ctx.Err()
 }
 
 // configure reads the settings that udevd would have.

@@ -1,7 +1,6 @@
 package udev
 
 import (
-	"context"
 	"flag"
 	"fmt"
 	"io/fs"
@@ -131,7 +130,7 @@ func (s *scenario) do(command string) {
 		s.udev(args)
 	case "once":
 		options := event.Options{Config: s.settings(), Log: logger.New(&s.out, logger.Warning), Getenv: func(string) string { return "" }}
-		must(s.t, daemon.Once(context.Background(), options))
+		must(s.t, daemon.Once(nil, options))
 	case "verify":
 		s.verify()
 	case "plug":

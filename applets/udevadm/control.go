@@ -9,6 +9,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/control"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -120,6 +121,9 @@ func requestFor(option getopt.Given) (r control.Request, err error) {
 
 // loadCredentials copies the configuration that a service manager passed as credentials to where the daemon reads it.
 func loadCredentials(p *cli.Process) error {
+	if edition.Small {
+		return errors.New("--load-credentials" + edition.LeftOut)
+	}
 	dir := p.Getenv("CREDENTIALS_DIRECTORY")
 	entries, _ := rawfs.CWD.List(dir) // Most services are given none.
 	for _, entry := range entries {

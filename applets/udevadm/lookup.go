@@ -9,6 +9,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
@@ -41,14 +42,14 @@ func lookUpDevice(tree *device.Tree, name string) (*device.Device, error) {
 	if near := nearestDevice(tree, name); near != "" {
 		return nil, errors.New(message + "; did you mean \"" + near + "\"?")
 	}
-	if snapshot.IsLoaded(&tree.Roots) {
+	if !edition.Small && snapshot.IsLoaded(&tree.Roots) {
 		return nil, errors.New(message + " in the snapshot; its lines that start with P: and N: name the devices")
 	}
 	return nil, errors.New(message + "; give a node in " + tree.Roots.Dev + ", a path in " + tree.Roots.Sys + ", an interface, or an ID such as b8:0")
 }
 
 func deviceNamed(tree *device.Tree, name string) *device.Device {
-	if snapshot.IsLoaded(&tree.Roots) {
+	if !edition.Small && snapshot.IsLoaded(&tree.Roots) {
 		if d := recordedDevice(tree, name); d != nil {
 			return d
 		}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
@@ -39,12 +40,19 @@ func verbs() []verb {
 		{"control", "Give orders to the daemon", controlCommand, runControl},
 		{"monitor", "Print events as they happen", monitorCommand, runMonitor},
 		{"wait", "Wait for a device, by path or by property", waitCommand, runWait},
-		{"lock", "Run a command while disks are locked", lockCommand, runLock},
-		{"hwdb", "Compile or query the hardware database", hwdbCommand, runHwdb},
-		{"snapshot", "Save devices to a file, to try rules elsewhere", snapshotCommand, runSnapshot},
+	}
+	if !edition.Small {
+		deviceVerbs = append(deviceVerbs,
+			verb{"lock", "Run a command while disks are locked", lockCommand, runLock},
+			verb{"hwdb", "Compile or query the hardware database", hwdbCommand, runHwdb},
+			verb{"snapshot", "Save devices to a file, to try rules elsewhere", snapshotCommand, runSnapshot},
+		)
 	}
 	for i, v := range deviceVerbs {
 		deviceVerbs[i].run = func(p *cli.Process, line getopt.Line) error { return v.run(p.WithConfiguredRoots(), line) }
+	}
+	if edition.Small {
+		return deviceVerbs
 	}
 	return append(deviceVerbs, ruleVerbs()...)
 }
@@ -87,6 +95,9 @@ func Run(p *cli.Process, args []string) int {
 	}
 	if name == "" {
 		return p.Fail(top.Name, "a verb is needed; choose from ", strings.Join(names, ", "))
+	}
+	if edition.Small && strings.Contains(" lock hwdb snapshot test test-builtin explain suggest verify cat ", " "+name+" ") {
+		return p.Fail(top.Name, name, edition.LeftOut)
 	}
 	return p.Fail(top.Name, cli.Unknown("verb", name, names))
 }

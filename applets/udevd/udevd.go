@@ -2,7 +2,6 @@
 package udevd
 
 import (
-	"context"
 	"os"
 	"strings"
 
@@ -112,7 +111,7 @@ func start(p *cli.Process, line *getopt.Line) error {
 		useLittleMemory()
 	}
 	if line.Has("once") {
-		return daemon.Once(context.Background(), options)
+		return daemon.Once(nil, options)
 	}
 	return serve(p, line, options)
 }

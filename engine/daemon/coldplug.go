@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"time"
 
 	"github.com/udevbox/udevbox/engine/event"
@@ -22,9 +21,8 @@ func (d *Daemon) countArrival(text string) {
 }
 
 // coldplug handles an add event for every device, then for those that the loaded drivers bring, until nothing
-// is new. The Daemon must be a Guest. The error is the context's.
-func (d *Daemon) coldplug(ctx context.Context) error {
-	defer context.AfterFunc(ctx, d.Stop)()
+// is new. The Daemon must be a Guest.
+func (d *Daemon) coldplug() {
 	tree, seqnum := d.Engine.Tree, d.seqnumEntry()
 	events := d.subsystemEvents(seqnum)
 	var arrivals uint64
@@ -45,16 +43,15 @@ func (d *Daemon) coldplug(ctx context.Context) error {
 		d.queue.PushFront(events)
 		d.advance()
 		d.mu.Unlock()
-		latest := d.awaitQuiet(ctx, limit)
-		look = ctx.Err() == nil && len(events) > 0 && (latest != arrivals || d.Engine.ProgramsRun() != programs)
+		latest := d.awaitQuiet(limit)
+		look = !d.isClosing() && len(events) > 0 && (latest != arrivals || d.Engine.ProgramsRun() != programs)
 		arrivals, programs = latest, d.Engine.ProgramsRun()
 	}
-	return ctx.Err()
 }
 
 // awaitQuiet settles and, once a module has been loaded, waits until no device has appeared for probeTime.
 // It returns how many have appeared in all.
-func (d *Daemon) awaitQuiet(ctx context.Context, limit time.Time) uint64 {
+func (d *Daemon) awaitQuiet(limit time.Time) uint64 {
 	for arrivals, since := uint64(0), time.Now(); ; time.Sleep(100 * time.Millisecond) {
 		d.Settle()
 		d.mu.Lock()
@@ -66,14 +63,14 @@ func (d *Daemon) awaitQuiet(ctx context.Context, limit time.Time) uint64 {
 			d.modules = 0
 		}
 		d.mu.Unlock()
-		if quiet || ctx.Err() != nil || time.Now().After(limit) {
+		if quiet || d.isClosing() || time.Now().After(limit) {
 			return arrivals
 		}
 	}
 }
 
-// Once runs a coldplug on an Engine of its own, and leaves nothing running.
-func Once(ctx context.Context, options event.Options) error {
+// Once runs a coldplug on an Engine of its own, and leaves nothing running. Closing cancel ends it early.
+func Once(cancel <-chan struct{}, options event.Options) error {
 	if options.Config.Roots.Top == "" { // A fake machine has no kernel.
 		var err error
 		if options.Socket, err = uevent.Open(uevent.Kernel); err != nil {
@@ -87,7 +84,14 @@ func Once(ctx context.Context, options event.Options) error {
 		return err
 	}
 	d := Start(Options{Engine: engine, Kernel: options.Socket, Guest: true})
-	err = d.coldplug(ctx)
+	go func() {
+		select {
+		case <-cancel:
+			d.Stop()
+		case <-d.exit:
+		}
+	}()
+	d.coldplug()
 	d.Close()
-	return err
+	return nil
 }

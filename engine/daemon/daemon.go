@@ -59,9 +59,9 @@ type Daemon struct {
 
 	inBurst   bool
 	resting   bool
-	awaited   bool // someone waits for the burst to end
-	refreshed time.Time
-	timer     *time.Timer
+	awaited   bool                     // someone waits for the burst to end
+	refreshed time.Duration            // by Engine.Uptime
+	setTimer  func(time.Duration) bool // onTimer runs once, after the latest time that was set
 	idle      sync.Cond
 	arrivals  uint64 // events that announced a device or driver
 	modules   uint64 // events that announced a module
@@ -74,7 +74,7 @@ func Start(o Options) *Daemon {
 	d := &Daemon{Options: o, log: o.Engine.Log, exit: make(chan struct{})}
 	d.idle.L, d.seen.brief = &d.mu, o.Guest
 	d.pool = pool{cpus: runtime.GOMAXPROCS(0), limit: o.Engine.Config.ChildrenMax}
-	d.timer = time.AfterFunc(time.Hour, d.onTimer)
+	d.setTimer = time.AfterFunc(time.Hour, d.onTimer).Reset
 	if err := rawfs.CWD.MkdirAll(d.runDir() + "/data"); err != nil {
 		d.log.Error("cannot make the database in ", d.runDir(), ": ", err.Error())
 	}
@@ -84,7 +84,7 @@ func Start(o Options) *Daemon {
 		_ = rawfs.CWD.Unlink(d.runDir(), "/queue")
 		d.watches = startWatches(d)
 	}
-	d.timer.Reset(restAfter)
+	d.setTimer(restAfter)
 	d.listen()
 	return d
 }
@@ -143,7 +143,7 @@ func (d *Daemon) advance() {
 		if d.inBurst && (d.awaited || d.closing) {
 			d.endBurst()
 		} else if d.inBurst {
-			d.timer.Reset(linger)
+			d.setTimer(linger)
 		}
 		return
 	}
@@ -176,11 +176,11 @@ func (d *Daemon) beginBurst() {
 	if again := d.Engine.Unwritten(); again != nil {
 		d.queue.PushFront(again)
 	}
-	d.timer.Reset(tick)
+	d.setTimer(tick)
 }
 
 func (d *Daemon) refresh() {
-	d.refreshed = time.Now()
+	d.refreshed = d.Engine.Uptime()
 	d.Engine.Refresh(false)
 	d.Engine.RememberAncestors()
 }
@@ -191,7 +191,7 @@ func (d *Daemon) endBurst() {
 		_ = rawfs.CWD.Unlink(d.runDir(), "/queue")
 	}
 	d.idle.Broadcast()
-	d.timer.Reset(restAfter)
+	d.setTimer(restAfter)
 }
 
 // onTimer is all that the daemon does by the clock. Once idle, it does not set the timer again.
@@ -202,10 +202,10 @@ func (d *Daemon) onTimer() {
 	switch {
 	case d.isBusy():
 		d.superviseWorkers()
-		if time.Since(d.refreshed) > refreshEvery {
+		if d.Engine.Uptime()-d.refreshed > refreshEvery {
 			d.refresh()
 		}
-		d.timer.Reset(tick)
+		d.setTimer(tick)
 		d.advance()
 	case d.inBurst:
 		d.endBurst()
@@ -257,7 +257,6 @@ func (d *Daemon) Stop() {
 	go func() {
 		d.Settle()
 		d.mu.Lock()
-		d.timer.Stop()
 		d.pool.dismiss()
 		d.mu.Unlock()
 		d.source.close()

@@ -71,7 +71,7 @@ func (d *Daemon) hire() {
 	if p.isCrowded() {
 		if !p.retrying {
 			p.retrying = true
-			d.timer.Reset(moment)
+			d.setTimer(moment)
 		}
 		return
 	}

@@ -71,9 +71,7 @@ type Engine struct {
 	virtualization func() string
 	readOnlyDisks  func() bool
 
-	// One moment on both clocks, so that reading the kernel's takes no system call.
-	epoch          time.Time
-	epochMonotonic int64
+	monotonic func() int64
 
 	loading sync.Mutex
 	loaded  atomic.Pointer[loadedRules]
@@ -95,7 +93,7 @@ func New(o Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{Options: o, Tree: tree, epoch: time.Now(), epochMonotonic: monotonicNow()}
+	e := &Engine{Options: o, Tree: tree, monotonic: newMonotonicClock()}
 	e.system = newSystem(r, o.Getenv, o.Log, o.Cmdline)
 	e.system.DryRun, e.system.Replay = o.Mode != Real, o.Replay
 	e.nodes = node.Directory{Path: r.Dev, Proc: r.Proc, Store: tree.Store}
@@ -199,6 +197,10 @@ func (e *Engine) SetGlobal(key, value string) {
 	globals[key] = value
 	e.globals.Store(&globals)
 }
+
+// Uptime returns the time since boot. Long-lived structures keep this and no time.Time,
+// which would bring 80 KiB that format dates into the small build.
+func (e *Engine) Uptime() time.Duration { return time.Duration(e.monotonic()) }
 
 // Reap collects the child processes that have exited. It needs OwnsProcess.
 func (e *Engine) Reap() { e.runner.Reap() }

@@ -89,9 +89,6 @@ const (
 	Locked
 )
 
-// monotonic returns the clock that libudev's timestamps use, in nanoseconds.
-func (e *Engine) monotonic() int64 { return e.epochMonotonic + int64(time.Since(e.epoch)) }
-
 // Begin starts the clock of the next event. It comes before Process, and before anyone may call Abandon.
 func (w *Worker) Begin() {
 	now := w.engine.monotonic()
@@ -315,8 +312,10 @@ func (w *Worker) stampInitialized() {
 	}
 }
 
-func monotonicNow() int64 {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
-	return now.Nano()
+// newMonotonicClock returns the clock that libudev's timestamps use, in nanoseconds. Reading it takes no system call.
+func newMonotonicClock() func() int64 {
+	var kernel unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &kernel)
+	start := time.Now()
+	return func() int64 { return kernel.Nano() + int64(time.Since(start)) }
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
@@ -58,6 +60,9 @@ func (p *Process) ConfigureElsewhere(line *getopt.Line) (settings config.Config,
 
 // LoadSnapshot is snapshot.Load for a command, which also cleans up when it is interrupted or its reader goes away.
 func LoadSnapshot(path string, base roots.Roots) (roots.Roots, func(), error) {
+	if edition.Small {
+		return base, func() {}, errors.New("--snapshot" + edition.LeftOut)
+	}
 	r, remove, err := snapshot.Load(path, base)
 	if err != nil {
 		return r, nil, err
@@ -78,9 +83,17 @@ func LoadSnapshot(path string, base roots.Roots) (roots.Roots, func(), error) {
 }
 
 func existingDir(dir string) (string, error) {
-	dir, err := filepath.Abs(dir)
-	if err == nil {
-		_, err = os.Stat(dir + "/")
+	// Neither filepath.Abs nor os.Stat, which would bring 100 KiB that format dates into the small build.
+	var err error
+	if !filepath.IsAbs(dir) {
+		var current string
+		current, err = unix.Getwd()
+		dir = current + "/" + dir
+	}
+	if dir = filepath.Clean(dir); err == nil {
+		if err = unix.Access(dir+"/", unix.F_OK); err != nil {
+			err = &os.PathError{Op: "stat", Path: dir + "/", Err: err}
+		}
 	}
 	if dir == "/" {
 		dir = ""

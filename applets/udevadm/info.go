@@ -207,21 +207,11 @@ func (in *info) printQuery(d *device.Device) error {
 // properties returns each "KEY=VALUE". systemd lists them as it happens to learn them: the node's numbers
 // follow the rest of the uevent file, and where SUBSYSTEM stands depends on the query.
 func (in *info) properties(d *device.Device) []string {
-	entries := storedProperties(d)
+	entries := d.Environ()
 	kernel := entries[:min(d.Kernel().Len(), len(entries))]
 	moveToEnd(kernel, "MAJOR=", "MINOR=")
 	if in.lateSubsystem {
 		moveToEnd(kernel, "SUBSYSTEM=")
-	}
-	return entries
-}
-
-// storedProperties leaves out those that rules set to nothing, as libudev does when it reads the database.
-func storedProperties(d *device.Device) (entries []string) {
-	for _, entry := range d.Environ() {
-		if key, value, _ := strings.Cut(entry, "="); value != "" || d.Kernel().Has(key) {
-			entries = append(entries, entry)
-		}
 	}
 	return entries
 }
@@ -263,7 +253,7 @@ func (in *info) printJSON(d *device.Device) {
 		entries = append(entries, "SYSNUM="+number)
 	}
 	var pairs []string
-	for _, entry := range append(entries, storedProperties(d)...) {
+	for _, entry := range append(entries, d.Environ()...) {
 		if key, value, _ := strings.Cut(entry, "="); in.shows(key) {
 			pairs = append(pairs, key, jsonString(value))
 		}

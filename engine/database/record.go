@@ -3,7 +3,6 @@ package database
 
 import (
 	"strconv"
-	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/ordered"
 	"github.com/udevbox/udevbox/engine/leaf/text"
@@ -47,7 +46,7 @@ func (r *Record) Parse(content string) {
 	versioned := false
 	for content != "" {
 		var line string
-		line, content, _ = strings.Cut(content, "\n")
+		line, content, _ = text.CutByte(content, '\n')
 		if len(line) > 2 && line[1] == ':' {
 			versioned = versioned || line[0] == 'V'
 			r.parseLine(line[0], line[2:])
@@ -72,7 +71,8 @@ func (r *Record) parseLine(kind byte, value string) {
 	case 'I':
 		r.Initialized, _ = strconv.ParseUint(value, 10, 64)
 	case 'E':
-		if key, value, ok := strings.Cut(value, "="); ok && key != "" && key[0] != '.' {
+		// As for libudev, one that was set to nothing is not there.
+		if key, value, _ := text.CutByte(value, '='); key != "" && value != "" && key[0] != '.' {
 			r.Properties.Set(key, value)
 		}
 	case 'G', 'Q':

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/udevbox/udevbox/initramfs/lab"
+)
+
+func call(program string, args ...string) (output string, ok bool) {
+	out, err := exec.Command(program, args...).CombinedOutput()
+	return string(out), err == nil
+}
+
+func TestInstalledLinksRunTheirApplets(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds the binary")
+	}
+	udevbox, top := lab.Binary(t), t.TempDir()
+	if err := os.Symlink(t.TempDir(), top+"/merged"); err != nil {
+		t.Fatal(err)
+	}
+	dir := top + "/merged/new/sbin"
+	for range 2 { // The second time replaces the links of the first.
+		lab.Run(t, udevbox, "--install", dir)
+	}
+	for _, applet := range applets() {
+		byLink, ok := call(filepath.Join(dir, applet), "--help")
+		if byWord, _ := call(udevbox, applet, "--help"); !ok || byLink != byWord || !strings.Contains(byLink, "Examples:") ||
+			!strings.Contains(byLink, "Usage: "+strings.TrimPrefix(applet, "systemd-")+" ") {
+			t.Errorf("%s --help: %s", applet, byLink)
+		}
+	}
+	if target, _ := os.Readlink(dir + "/udevd"); filepath.IsAbs(target) {
+		t.Errorf("the link leads to %s, which breaks when the tree moves", target)
+	}
+
+	if err := os.WriteFile(top+"/udevadm", []byte("theirs"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	out, ok := call(udevbox, "--install="+top)
+	if kept, _ := os.ReadFile(top + "/udevadm"); ok || !strings.Contains(out, "udevadm is another program") || string(kept) != "theirs" {
+		t.Errorf("beside another udevadm: %s", out)
+	}
+	if out, ok := call(udevbox, "udevamd"); ok || !strings.Contains(out, `did you mean "udevadm"?`) {
+		t.Errorf("a slip: %s", out)
+	}
+}
+
+func TestTheSmallBuildNamesWhatItLacks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds the binary")
+	}
+	small := lab.Build(t, ".", "GOFLAGS=-tags=small")
+	for _, words := range []string{"netid", "hwdb update", "udevadm verify", "udevadm test lo", "udevd --once --dry-run --snapshot=x"} {
+		if out, ok := call(small, strings.Fields(words)...); ok || !strings.Contains(out, "left out of the small build") {
+			t.Errorf("%s: %s", words, out)
+		}
+	}
+	if out, ok := call(small, "udevd", "--once", "--dry-run"); !ok || !strings.Contains(out, "This was a dry run") {
+		t.Errorf("a dry run: %s", out)
+	}
+}

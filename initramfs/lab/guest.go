@@ -118,7 +118,7 @@ func Boot(t testing.TB, g Guest) Output {
 	if _, bundle := locate(t, program); bundle != "" {
 		plugins, _ := filepath.Glob(bundle + "/usr/lib/*/qemu")
 		qemu.Env = append(os.Environ(), "QEMU_MODULE_DIR="+strings.Join(plugins, ""))
-		qemu.Args = append(qemu.Args, "-L", bundle+"/usr/share/qemu", "-L", bundle+"/usr/share/seabios")
+		qemu.Args = append(qemu.Args, "-L", bundle+"/usr/share/qemu", "-L", bundle+"/usr/share/seabios", "-L", "/usr/share/qemu")
 	}
 	var complaints bytes.Buffer
 	qemu.Stderr = &complaints

@@ -75,8 +75,11 @@ func Build(t testing.TB, pkg string, settings ...string) string {
 	path := filepath.Join(cacheDir(t), "built", source, pkg, strings.Join(settings, ","), name)
 	defer lock(t, path)()
 	build := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", path, pkg)
+	if pkg == "." { // The compiler's flags for a release are in one place.
+		build = exec.Command(source + "/build.sh")
+	}
 	build.Dir = source
-	build.Env = append(append(os.Environ(), "CGO_ENABLED=0"), settings...)
+	build.Env = append(append(os.Environ(), "CGO_ENABLED=0", "DIST="+filepath.Dir(path), "VERSION=devel", "NAMING_SCHEME="), settings...)
 	_, err := output(build)
 	check(t, err)
 	return path

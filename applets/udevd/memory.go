@@ -4,22 +4,35 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strconv"
+	"sync/atomic"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 )
 
 const (
-	// gcPercent also sets the heap's floor, to that share of 4 MiB. What lives is small, so collecting often is cheap.
-	gcPercent = 50
+	// The first collection takes a megabyte for its own books, which is more than a whole coldplug leaves to free.
+	// So it is put off: the percentage also sets the heap's floor, to that share of 4 MiB.
+	firstPercent = 50
+	// What lives is small, so from then on collecting often is cheap.
+	laterPercent = 20
 	// mostCPUs bounds the runtime's memory, which grows with each. The kernel's locks leave more with little to do.
 	mostCPUs = 8
 )
 
-func useLittleMemory() {
+// collector steers the runtime's, for a process that is the daemon's alone.
+type collector struct{ hasRun atomic.Bool }
+
+func useLittleMemory() *collector {
 	if runtime.GOMAXPROCS(0) > mostCPUs {
 		runtime.GOMAXPROCS(mostCPUs)
 	}
-	collectAgain()
+	debug.SetGCPercent(firstPercent)
+	c := new(collector)
+	runtime.SetFinalizer(new([32]byte), func(*[32]byte) {
+		c.hasRun.Store(true)
+		c.wake()
+	})
+	return c
 }
 
 // daemonEnvironment has the runtime start as useLittleMemory would leave it.
@@ -30,13 +43,15 @@ func daemonEnvironment(p *cli.Process) []string {
 	return []string{"GOMAXPROCS=" + strconv.Itoa(mostCPUs)}
 }
 
-func collectAgain() { debug.SetGCPercent(gcPercent) }
+func (c *collector) wake() {
+	if c.hasRun.Load() {
+		debug.SetGCPercent(laterPercent)
+	}
+}
 
-// giveMemoryBack also turns the collector off, or it would run every two minutes with nothing to do.
-func giveMemoryBack() {
-	// The first collection takes a megabyte for its own books, which is more than a whole coldplug leaves to free.
-	var stats debug.GCStats
-	if debug.ReadGCStats(&stats); stats.NumGC > 0 {
+// rest gives memory back, and turns the collector off, or it would run every two minutes with nothing to do.
+func (c *collector) rest() {
+	if c.hasRun.Load() {
 		debug.FreeOSMemory()
 		debug.SetGCPercent(-1)
 	}

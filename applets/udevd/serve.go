@@ -15,7 +15,7 @@ import (
 )
 
 // serve is the daemon, from opening its sockets to its exit.
-func serve(p *cli.Process, line *getopt.Line, options event.Options) error {
+func serve(p *cli.Process, line *getopt.Line, options event.Options, memory *collector) error {
 	server, kernel, err := openSockets(p, options.Config.Roots.Run)
 	if err != nil {
 		return err
@@ -38,8 +38,8 @@ func serve(p *cli.Process, line *getopt.Line, options event.Options) error {
 	defer signal.Stop(signals)
 
 	daemonOptions := daemon.Options{Engine: engine, Kernel: kernel}
-	if p.IsHost() {
-		daemonOptions.Rest, daemonOptions.Wake = giveMemoryBack, collectAgain
+	if memory != nil {
+		daemonOptions.Rest, daemonOptions.Wake = memory.rest, memory.wake
 	}
 	d := daemon.Start(daemonOptions)
 	go server.Serve(d.Handle)

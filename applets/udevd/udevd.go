@@ -106,12 +106,13 @@ func start(p *cli.Process, line *getopt.Line) error {
 		options.Mode, options.Replay = event.DryRun, line.Has("snapshot")
 		return dryRun(p, options)
 	}
+	var memory *collector
 	if p.IsHost() {
 		unix.Umask(0o022)
-		useLittleMemory()
+		memory = useLittleMemory()
 	}
 	if line.Has("once") {
 		return daemon.Once(nil, options)
 	}
-	return serve(p, line, options)
+	return serve(p, line, options, memory)
 }

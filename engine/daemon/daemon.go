@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// QueueLimit is how many bytes of events may wait: about 30,000 events. Past it, sysfs is compared instead.
-	QueueLimit = 6 << 20
+	// QueueLimit is how many bytes of events may wait: about 20,000 events. Past it, sysfs is compared instead.
+	QueueLimit = 3 << 20
 	// linger joins events that follow each other closely into one burst, unless someone waits for its end.
 	linger = 20 * time.Millisecond
 	// moment is how long an event may wait before it counts as blocked.

@@ -15,7 +15,8 @@ const foreignInit = lab.Init + observe + `
 coldplug >/tmp/log 2>&1
 await test -e /dev/virtio-ports/report; ln -sf /dev/virtio-ports/report /dev/ttyS1
 main() {
-	cat /tmp/log; udevadm wait --timeout=60 --settle /dev/sda1
+	grep -v /sys/devices/vio/uevent /tmp/log # The kernel refuses events for that one.
+	udevadm wait --timeout=60 --settle /dev/sda1
 	udevadm monitor --udev --property >/tmp/events &
 	await grep '^UDEV - ' /tmp/events
 	printf later | dd of=/dev/sda1 bs=1 seek=1144 conv=notrunc 2>/dev/null

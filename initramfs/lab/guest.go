@@ -167,12 +167,12 @@ func (g Guest) command(t testing.TB, console string) (program string, args []str
 	args = []string{
 		"-nodefaults", "-display", "none", "-no-reboot", "-m", strconv.Itoa(cmp.Or(g.MemoryMiB, 512)),
 		"-kernel", cmp.Or(g.Kernel, DebianKernel(t).Image), "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
-		"-serial", "file:" + console, "-chardev", "stdio,id=report",
+		"-serial", "file:" + console,
 	}
-	if g.Emulator != "" {
-		return g.Emulator, append(args, g.Hardware...)
+	if g.Emulator != "" { // Not "stdio": at the end of its input, a virtio port stops taking output.
+		return g.Emulator, slices.Concat(args, []string{"-chardev", "file,id=report,path=/dev/stdout"}, g.Hardware)
 	}
-	args = append(args, "-serial", "chardev:report")
+	args = append(args, "-serial", "stdio")
 	if !slices.Contains(g.Hardware, "-machine") {
 		args = append(args, "-machine", "q35,i8042=off")
 	}

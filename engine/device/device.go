@@ -104,7 +104,10 @@ func (d *Device) DriverSubsystem() string {
 func (d *Device) Driver() string {
 	if d.known&knowsDriver == 0 {
 		d.known |= knowsDriver
-		d.driver = d.tree.linkName(d.devPath, "driver")
+		// As in systemd, an event learns of a driver that was bound after it was sent.
+		if d.driver = d.tree.linkName(d.devPath, "driver"); d.driver != "" && d.action != "" {
+			d.kernel.Set("DRIVER", d.driver)
+		}
 	}
 	return d.driver
 }

@@ -56,6 +56,13 @@ func TestAReusedDeviceKeepsNothingOfTheLast(t *testing.T) {
 	}
 }
 
+func TestAnEventLearnsOfALateDriver(t *testing.T) {
+	d, err := devicetest.New(t, machine).Tree.FromEvent("ACTION=add\x00DEVPATH=/devices/pci0/0000:00:02.0\x00SUBSYSTEM=pci\x00", nil)
+	if err != nil || d.Property("DRIVER") != "" || d.Driver() != "nic" || d.Property("DRIVER") != "nic" {
+		t.Errorf("%q, %v", d.Environ(), err)
+	}
+}
+
 func TestColdplugOrder(t *testing.T) {
 	ordered := []string{
 		"/devices/a", "/devices/a/sound/card0", "/devices/a/sound/card0/comprC0D1", "/devices/a/sound/card0/pcmC0D0p",

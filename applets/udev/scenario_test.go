@@ -85,7 +85,11 @@ func play(t *testing.T, path string) {
 		t.Fatal("the last part must be the session")
 	}
 	for _, file := range archive.Files[:len(archive.Files)-1] {
-		if content := strings.ReplaceAll(string(file.Data), "@TOP@", s.Roots.Top); file.Name == "sysfs" {
+		content := string(file.Data)
+		if content == "@HOTPLUG.MD@\n" {
+			content = strings.ReplaceAll(fromManual(t, "# ttyS"), "/etc/", "@TOP@/etc/")
+		}
+		if content = strings.ReplaceAll(content, "@TOP@", s.Roots.Top); file.Name == "sysfs" {
 			s.plug(content)
 		} else {
 			s.Write(file.Name, content)

@@ -3,6 +3,7 @@ package udev
 
 import (
 	"os"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,7 +33,18 @@ ACTION=add DEVPATH=/devices/virtual/mem/null udev mem`,
 }
 
 // Main runs the applet and returns its exit code.
-func Main(args []string) int { return run(cli.Host(), args) }
+func Main(args []string) int {
+	growStack()
+	return run(cli.Host(), args)
+}
+
+// growStack gets at once, while there are few frames to move, the stack that an event needs.
+//
+//go:noinline
+func growStack() {
+	var room [9 << 10]byte
+	runtime.KeepAlive(&room)
+}
 
 func run(p *cli.Process, args []string) int {
 	line, exit, done := p.Parse(&command, args)
@@ -66,7 +78,6 @@ func run(p *cli.Process, args []string) int {
 	if p.IsHost() && p.Getenv("SEQNUM") != "" {
 		if socket, err := uevent.Open(uevent.None); err == nil {
 			options.Socket = socket
-			defer func() { _ = socket.Close() }()
 		}
 	}
 	engine, err := event.New(options)
@@ -74,7 +85,9 @@ func run(p *cli.Process, args []string) int {
 		log.Error(err.Error())
 		return 1
 	}
-	defer engine.Close()
+	if !p.IsHost() { // Otherwise the process ends here, which closes everything for less.
+		defer engine.Close()
+	}
 	message, cause := describeEvent(p, engine.Tree, line.Operands)
 	if cause != "" {
 		log.Error(cause)
@@ -107,18 +120,25 @@ func describeEvent(p *cli.Process, tree *device.Tree, operands []string) (messag
 			return "", "there is no device " + d.SysPath()
 		}
 	}
-	message = "ACTION=" + p.Getenv("ACTION") + "\x00DEVPATH=" + d.DevPath() + "\x00"
+	var entries strings.Builder
+	entries.Grow(1024)
+	add := func(parts ...string) {
+		for _, part := range parts {
+			entries.WriteString(part)
+		}
+	}
+	add("ACTION=", p.Getenv("ACTION"), "\x00DEVPATH=", d.DevPath(), "\x00")
 	for _, entry := range p.Environ {
 		if key, value, _ := strings.Cut(entry, "="); value != "" && key != "ACTION" && key != "DEVPATH" && key != "UDEV_LOG" {
-			message += entry + "\x00"
+			add(entry, "\x00")
 		}
 	}
 	if len(operands) > 0 {
-		message += "SUBSYSTEM=" + operands[0] + "\x00"
+		add("SUBSYSTEM=", operands[0], "\x00")
 	}
 	// Where two entries have one key, the first counts.
-	message += tree.Complete(d, uevent.Value(message, "SUBSYSTEM"))
-	if uevent.Value(message, "SUBSYSTEM") == "" {
+	add(tree.Complete(d, uevent.Value(entries.String(), "SUBSYSTEM")))
+	if message = entries.String(); uevent.Value(message, "SUBSYSTEM") == "" {
 		return "", "SUBSYSTEM is not set, there is no argument, and sysfs gives none for " + d.DevPath()
 	}
 	return message, ""

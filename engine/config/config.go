@@ -219,7 +219,7 @@ func (c *Config) setPath(key, value string) (wanted string) {
 }
 
 func parseSignal(s string) unix.Signal {
-	if number, err := strconv.ParseUint(s, 10, 7); err == nil {
+	if number, err := strconv.ParseUint(s, 10, 7); err == nil && number <= 64 {
 		return unix.Signal(number)
 	}
 	return unix.SignalNum("SIG" + strings.TrimPrefix(s, "SIG"))
@@ -269,6 +269,8 @@ func (c *Config) RulesDirs() []string {
 	return append(slices.Clip(c.ExtraRulesDirs), c.Roots.Search("udev/rules.d")...)
 }
 
+const distributionsFile = "50-udev-default.rules"
+
 // RulesFiles returns the rules that apply, in order. The built-in ones step aside for a distribution's.
 func (c *Config) RulesFiles() ([]conffile.File, []conffile.Finding) {
 	dirs := c.RulesDirs()
@@ -280,7 +282,8 @@ func (c *Config) RulesFiles() ([]conffile.File, []conffile.Finding) {
 		return conffile.List(dirs, ".rules")
 	}
 	files, findings := conffile.List(dirs, ".rules", defaults.Rules()...)
-	if c.HasDistribution() {
+	isOurs := func(file conffile.File) bool { return file.Builtin != "" && file.Name == distributionsFile }
+	if !slices.ContainsFunc(files, isOurs) && c.HasDistribution() {
 		files = slices.DeleteFunc(files, func(file conffile.File) bool { return file.Builtin != "" })
 	}
 	return files, findings
@@ -290,6 +293,6 @@ func (c *Config) RulesFiles() ([]conffile.File, []conffile.Finding) {
 func (c *Config) HasDistribution() bool {
 	return slices.ContainsFunc(c.RulesDirs(), func(dir string) bool {
 		var stat unix.Stat_t
-		return unix.Stat(dir+"/50-udev-default.rules", &stat) == nil && stat.Mode&unix.S_IFMT == unix.S_IFREG
+		return unix.Stat(dir+"/"+distributionsFile, &stat) == nil && stat.Mode&unix.S_IFMT == unix.S_IFREG
 	})
 }

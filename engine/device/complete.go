@@ -18,11 +18,13 @@ func (d *Device) IsRealPath() bool {
 // very little: old kernels give no number or node name, and a caller by hand gives what it likes.
 func (t *Tree) Complete(d *Device, subsystem string) string {
 	entries := strings.TrimPrefix(d.Event(""), "ACTION=\x00")
-	if !d.HasFile(".") {
+	if d.Attr("uevent") == "" && !d.HasFile(".") {
 		entries, _ = rawfs.CWD.ReadLink(t.notePath(d.devPath))
 		return strings.ReplaceAll(entries, "\n", "\x00")
 	}
-	if major, minor, found := strings.Cut(d.Attr("dev"), ":"); found {
+	if d.HasNode() && d.DevNode() != "" {
+		return entries
+	} else if major, minor, found := strings.Cut(d.Attr("dev"), ":"); found {
 		entries += "MAJOR=" + major + "\x00MINOR=" + minor + "\x00DEVNAME=" + d.SysName() + "\x00"
 	}
 	if subsystem == "" {

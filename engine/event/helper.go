@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/udevbox/udevbox/engine/internal/turn"
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/rules"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
@@ -17,6 +19,7 @@ const LockRetry = 200 * time.Millisecond
 const Grace = 3 * time.Second
 
 // ProcessInTurn handles one event beside other processes that do the same, in the order of their SEQNUMs.
+// The Engine is good for no other event afterwards.
 // If the event gets stuck, it is abandoned and stuck is called on another goroutine.
 func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 	r := &e.Config.Roots
@@ -39,6 +42,7 @@ func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 		e.releaseCookie(text)
 		return Done
 	}
+	e.loadRulesFor(text)
 	w := e.NewWorker()
 	w.Begin()
 	var watchdog func()
@@ -59,4 +63,17 @@ func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 		}
 		time.Sleep(LockRetry)
 	}
+}
+
+// loadRulesFor compiles what one event needs of the rules.
+func (e *Engine) loadRulesFor(text string) {
+	files, findings := e.Config.RulesFiles()
+	conffile.Log(e.Log, findings)
+	options := RuleOptions(&e.Config)
+	options.Only = &rules.Subject{
+		Action: uevent.Value(text, "ACTION"), Subsystem: uevent.Value(text, "SUBSYSTEM"), Name: e.Tree.At(uevent.Value(text, "DEVPATH")).SysName(),
+	}
+	set, findings := rules.Load(files, options)
+	conffile.Log(e.Log, findings)
+	e.loaded.Store(&loadedRules{set: set})
 }

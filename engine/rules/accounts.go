@@ -30,6 +30,14 @@ func (p *Permissions) set(key Key, number int32) {
 	}
 }
 
+func (p *Permissions) forget(key Key) {
+	if key == Owner {
+		p.Owner = Unset
+	} else if key == Group {
+		p.Group = Unset
+	}
+}
+
 // permission returns the number that the value of OWNER, GROUP or MODE stands for, or Unset and the cause.
 func (s *Set) permission(key Key, value string) (number int32, cause string) {
 	if key == Mode {

@@ -151,7 +151,7 @@ func (s *Set) Apply(e *Event) {
 	d, work := e.Device, e.workKind()
 	e.candidates = s.index.appendCandidates(e.candidates[:0], d.Action(), d.Subsystem(), d.SysName(), work)
 	for next := 0; next < len(s.Rules); {
-		if e.Trace == nil { // A trace tells of every rule.
+		if e.Trace == nil && s.options.Only == nil { // A trace tells of every rule.
 			if next = nextBit(e.candidates, uint(next)); next < 0 {
 				break
 			}

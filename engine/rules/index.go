@@ -88,7 +88,7 @@ func (x *index) add(at int, rule *Rule) {
 }
 
 // workKinds are what rules can do for any device, for an interface, and for a device with a node.
-var workKinds = [3]ruleFlags{alwaysActs, alwaysActs | setsName, alwaysActs | setsName | setsLinks}
+var workKinds = [3]ruleFlags{alwaysActs, alwaysActs | setsName, alwaysActs | setsName | needsNode}
 
 // appendCandidates appends the row of the rules that could fire.
 func (x *index) appendCandidates(out []uint64, action, subsystem, name string, work int) []uint64 {

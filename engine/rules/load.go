@@ -9,19 +9,33 @@ import (
 // Load compiles files, in the order given. A bad rule or file gives a finding, and the rest apply.
 func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 	c := compiler{set: &Set{options: options, accounts: &accounts{etc: options.Etc}}, labels: make(map[string]int32)}
-	texts, lines := make([]string, len(files)), 0
+	// Growing step by step would touch a page for each size, which is much of what one helper call costs.
+	c.written, c.terms, c.pieces = c.first.written[:0], c.first.terms[:0], c.first.pieces[:0]
+	sources, lines := make([]struct {
+		File
+		text string
+	}, len(files)), 0
 	for i, file := range files {
 		var err error
-		if texts[i], err = file.Text(); err != nil {
+		sources[i].File.File = file
+		if sources[i].text, err = file.Text(); err != nil {
 			c.findings = append(c.findings, conffile.Finding{File: file.Path, Cause: "cannot read the file: " + err.Error()})
 		}
-		lines += countRules(texts[i])
+		if options.Only == nil || file.Builtin == "" {
+			lines += countRules(sources[i].text)
+		} else {
+			lines += 2
+		}
 	}
 	c.set.Rules = make([]Rule, 0, min(lines, 1<<16))
-	for i, file := range files {
-		c.compileFile(&File{File: file}, texts[i])
+	c.set.Files = make([]*File, 0, len(files))
+	for i := range files {
+		c.compileFile(&sources[i].File, sources[i].text)
+		sources[i].text = ""
 	}
-	c.set.index = newIndex(c.set.Rules)
+	if options.Only == nil { // One event does not pay for it.
+		c.set.index = newIndex(c.set.Rules)
+	}
 	return c.set, c.findings
 }
 
@@ -55,6 +69,11 @@ type compiler struct {
 	lastGuarded int // see findLastGuarded
 	written     []written
 	terms       []Term
+	first       struct {
+		written [10]written
+		terms   [10]Term
+		pieces  [2]piece
+	}
 }
 
 func (c *compiler) report(severity conffile.Severity, p problem) {
@@ -84,7 +103,11 @@ func (c *compiler) compileFile(file *File, content string) {
 	}
 	firstRule := len(c.set.Rules)
 	c.firstFinding = len(c.findings)
-	c.compileLines(content)
+	if only := c.set.options.Only; only != nil && file.Builtin != "" {
+		c.compileNarrowly(content, only)
+	} else {
+		c.compileLines(content)
+	}
 	if c.dialect == Auto && c.isOld {
 		c.set.Rules, c.findings, c.dialect = c.set.Rules[:firstRule], c.findings[:c.firstFinding], Classic
 		c.compileLines(content)
@@ -171,10 +194,7 @@ func (c *compiler) finishRule() {
 		}
 	}
 	rule.Terms = c.block[start:len(c.block):len(c.block)]
-	if rule.Goto != "" {
-		rule.flags |= alwaysActs
-	}
-	if rule.flags == 0 && rule.Label == "" {
+	if rule.flags == 0 && rule.Label == "" && rule.Goto == "" {
 		c.warn(0, "the rule only compares, so it has no effect", "add an assignment, or use = where one was meant")
 	}
 	if c.dialect == Classic {
@@ -185,8 +205,8 @@ func (c *compiler) finishRule() {
 
 func (r *Rule) summarise(t *Term) {
 	switch {
-	case t.Key == Symlink:
-		r.flags |= setsLinks
+	case t.Key == Symlink || Owner <= t.Key && t.Key <= Mode:
+		r.flags |= needsNode
 	case t.Key == Name:
 		r.flags |= setsName
 	case t.Key.Assigns() || t.Key == WaitFor || Program <= t.Key && t.Key <= ImportParent:
@@ -200,7 +220,9 @@ func (c *compiler) resolveJumps(first int) {
 	for i := len(c.set.Rules) - 1; i >= first; i-- {
 		rule := &c.set.Rules[i]
 		if rule.Goto != "" {
-			if rule.Jump = c.labels[rule.Goto]; rule.Jump == 0 && len(c.findings)-c.firstFinding < maxFindings {
+			if rule.Jump = c.labels[rule.Goto]; rule.Jump != 0 {
+				rule.flags |= alwaysActs
+			} else if len(c.findings)-c.firstFinding < maxFindings {
 				c.findings = append(c.findings, conffile.Finding{
 					File: c.file.Path, Line: int(rule.Line), Col: 1, Severity: conffile.Warning,
 					Cause:  "GOTO=" + Quote(rule.Goto) + " is ignored: no such LABEL follows in this file",

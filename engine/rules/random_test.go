@@ -47,11 +47,11 @@ func randomTest(random *rand.Rand) string {
 		{"ATTR{size}", "100", "4096"}, {"ATTR{padded}", " a b"}, {"ATTR{empty}", "x"}, {"ATTR{absent}", "x"},
 		{"ATTRS{vendor}", "IBM", "0x8086"}, {"ATTRS{serial}", "S123", "hub"}, {"ATTRS{size}", "100", "4096"},
 		{"ENV{A}", "x", "x y"}, {"ENV{B}", "y", "sdb3"}, {"ENV{DEVTYPE}", "partition", "disk"}, {"RESULT", "one two three", "x"},
-		{"SYMLINK", "x", "d/y", "before"},
 	}
 	op := pick(random, "==", "==", "!=")
 	if random.IntN(6) == 0 {
-		key, value, _ := strings.Cut(pick(random, "TAG t1", "TAG t3|t1", "TAGS up*", "TAGS stale", "TEST size", "TEST absent", "TEST{0111} queue", "TEST{0111} size",
+		key, value, _ := strings.Cut(pick(random, "SYMLINK x*", "SYMLINK d/*|xxz", "SYMLINK before", "TAG t1",
+			"TAG t3|t1", "TAGS up*", "TAGS stale", "TEST size", "TEST absent", "TEST{0111} queue", "TEST{0111} size",
 			"PROGRAM /bin/echo one two three", "PROGRAM /bin/false", "PROGRAM /bin/echo %k", "IMPORT{program} /bin/echo B=%n0",
 			"IMPORT{db} KEPT", "IMPORT{db} A", "IMPORT{parent} ID_*", "IMPORT{cmdline} mode", "IMPORT{cmdline} absent"), " ")
 		return key + op + `"` + value + `"`

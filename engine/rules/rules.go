@@ -141,7 +141,7 @@ type ruleFlags uint8
 
 const (
 	alwaysActs ruleFlags = 1 << iota
-	setsLinks
+	needsNode
 	setsName
 	isClassic
 	endsRules
@@ -216,6 +216,8 @@ type Options struct {
 	Builtins []string
 	// Notes asks for findings on style and old spellings as well.
 	Notes bool
+	// Only, if not nil, is the one event that the Set is for.
+	Only *Subject
 }
 
 // Actions are the kernel's words for what happened to a device.

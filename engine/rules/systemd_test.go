@@ -122,7 +122,8 @@ func TestRandomRulesAgreeWithSystemd(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))
 			action, devPath := pick(random, "add", "add", "change"), pick(random, partition, partition, partition, stick)
 			differ := func(lines []string) string {
-				text := strings.Join(lines, "\n") + "\n"
+				// With a tag that stays, since systemd's CURRENT_TAGS goes stale once the last one is removed.
+				text := "TAG+=\"base\"\n" + strings.Join(lines, "\n") + "\n"
 				r.load(text)
 				ours, theirs := r.run(action, devPath), r.theirs(text, action, devPath)
 				if devPath != partition { // What only a node has cannot be seen of systemd's.

@@ -2,6 +2,7 @@ package conffile
 
 import (
 	"slices"
+	"sort"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -31,12 +32,13 @@ func (f File) Text() (string, error) {
 // and a directory that cannot be read gives a finding.
 func List(dirs []string, suffix string, builtin ...File) ([]File, []Finding) {
 	var findings []Finding
-	var names []string
-	files := make(map[string]File)
+	files := make([]File, 0, len(builtin))
 	offer := func(file File) {
-		if _, taken := files[file.Name]; !taken {
-			files[file.Name] = file
-			names = append(names, file.Name)
+		at := sort.Search(len(files), func(i int) bool { return files[i].Name >= file.Name })
+		if at == len(files) || files[at].Name != file.Name {
+			files = append(files, file)
+			copy(files[at+1:], files[at:])
+			files[at] = file
 		}
 	}
 	for _, dir := range dirs {
@@ -58,14 +60,7 @@ func List(dirs []string, suffix string, builtin ...File) ([]File, []Finding) {
 	for _, file := range builtin {
 		offer(file)
 	}
-	slices.Sort(names)
-	sorted := make([]File, 0, len(names))
-	for _, name := range names {
-		if file := files[name]; file.Path != "" {
-			sorted = append(sorted, file)
-		}
-	}
-	return sorted, findings
+	return slices.DeleteFunc(files, func(file File) bool { return file.Path == "" }), findings
 }
 
 // isMask also reads the link, because an early boot or an image's tree may have no null device.

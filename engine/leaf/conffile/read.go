@@ -76,6 +76,9 @@ func Decode(content string) (string, error) {
 	if strings.IndexByte(content, '\r') >= 0 {
 		content = string(unixLineEnds([]byte(content)))
 	}
+	if strings.IndexByte(content, byteOrderMark[0]) >= 0 { // Files that were joined have a mark for each.
+		content = strings.ReplaceAll(content, "\n"+byteOrderMark, "\n")
+	}
 	// DOS editors end a file with Ctrl-Z, and a crash can leave zeros there.
 	content = strings.TrimRight(content, "\x00\x1a")
 	if at := strings.IndexByte(content, 0); at >= 0 {

@@ -31,9 +31,10 @@ func (p *Permissions) set(key Key, number int32) {
 }
 
 func (p *Permissions) forget(key Key) {
-	if key == Owner {
+	switch key {
+	case Owner:
 		p.Owner = Unset
-	} else if key == Group {
+	case Group:
 		p.Group = Unset
 	}
 }

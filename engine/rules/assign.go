@@ -122,7 +122,7 @@ func (e *Event) assignPermission(t *Term) {
 	}
 	if number == Unset {
 		if t.flags&resolved != 0 && e.set.options.Resolve != ResolveNever {
-			e.Permissions.forget(t.Key) // The earlier rule's account was not meant to have the device.
+			e.forget(t.Key) // The earlier rule's account was not meant to have the device.
 		}
 		e.step(Refused, "", "\""+value+"\" stands for no number here")
 		return

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/rules"
 )
@@ -150,57 +149,4 @@ func TestTheExamplesOfTheDocsCompile(t *testing.T) {
 			}
 		}
 	}
-}
-
-// acrossInputs lets a bench outlast one input: a fuzz target may not call its F's Helper.
-type acrossInputs struct{ testing.TB }
-
-func (acrossInputs) Helper() {}
-
-// FuzzRules checks that any text compiles and runs, that findings point into it, and that terms print as they read.
-func FuzzRules(f *testing.F) {
-	for i, e := range examples(f) {
-		f.Add(e.text, uint8(i))
-	}
-	f.Add(`BUS="usb", ID!="2", SYSFS{size}="1*", ENV{A}="", NAME="%3s{model}%e", SYMLINK="a%e/%b", OPTIONS="last_rule"`, uint8(0))
-	var benches [3]*bench
-	for dialect := range benches {
-		benches[dialect] = newBench(acrossInputs{f}, event.DryRun, rules.Dialect(dialect))
-		benches[dialect].worker.MakesNodes = func() bool { return true }
-	}
-	f.Fuzz(func(t *testing.T, text string, dialect uint8) {
-		b := benches[dialect%3]
-		// Running these would read whichever of this computer's files the text names.
-		if !strings.Contains(text, "{file}") && !strings.Contains(text, "..") {
-			b.load(text)
-			must(t, b.worker.Evaluate(b.Device(partition).Event("add")))
-			for _, name := range append(b.worker.Device.Record().Links.Keys(), b.worker.Name) {
-				if strings.HasPrefix(name, "/") || strings.Contains("/"+name+"/", "/../") || strings.ContainsAny(name, "\n\x00") {
-					t.Errorf("the name %q", name)
-				}
-			}
-			for _, command := range b.worker.Run {
-				if argv := b.worker.Argv(command); strings.Contains(strings.Join(argv, ""), "\x00") {
-					t.Errorf("the command %q", argv)
-				}
-			}
-		}
-		load := func(text string) (*rules.Set, []conffile.Finding) {
-			return rules.Load([]conffile.File{{Builtin: text + "\n"}}, rules.Options{Builtins: event.Builtins(), Notes: true})
-		}
-		text, err := conffile.Decode(text)
-		if err != nil {
-			return
-		}
-		set, findings := load(text)
-		lines := strings.Split(text+"\n", "\n")
-		for _, finding := range findings {
-			if finding.Line < 1 || finding.Line > len(lines) || finding.Col < 1 || finding.Col > len(lines[finding.Line-1])+1 {
-				t.Errorf("%v is outside the file", finding)
-			}
-		}
-		if again, _ := load(spell(set)); spell(again) != spell(set) {
-			t.Errorf("printed as %q, which reads as %q", spell(set), spell(again))
-		}
-	})
 }

@@ -163,7 +163,8 @@ func (s *scanner) value(w *written) *problem {
 	}
 	w.value = s.line[start:s.at]
 	s.at++
-	if ok := true; hasBackslash && escapes {
+	if hasBackslash && escapes {
+		var ok bool
 		if w.value, ok = unescape(w.value); !ok {
 			return &problem{w.valueAt, `the e"..." value has an escape that is unknown or stands for NUL`, `write a backslash as \\`}
 		}

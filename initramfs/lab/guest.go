@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/u-root/u-root/pkg/cpio"
 )
 
 // A Guest is a QEMU machine that runs one shell script on Debian's kernel, as root, with busybox.
@@ -110,6 +112,7 @@ func Boot(t testing.TB, g Guest) Output {
 	if g.Initramfs == "" {
 		g.Initramfs = g.root(t).Pack()
 	}
+	g.Initramfs = padded(t, g.Initramfs)
 	console := filepath.Join(t.TempDir(), "console")
 	program, args := g.command(t, console)
 	ctx, stop := context.WithTimeout(context.Background(), cmp.Or(g.Timeout, 5*time.Minute))
@@ -137,6 +140,20 @@ func Boot(t testing.TB, g Guest) Output {
 	out := splitSections(transcript)
 	out["console"] = string(log)
 	return out
+}
+
+// padded returns a copy of an initramfs whose end does not matter. QEMU loads it at the top of memory, where a
+// BIOS with many devices keeps their buffers, and the USB controller goes on writing to those.
+func padded(t testing.TB, initramfs string) string {
+	t.Helper()
+	image, err := os.ReadFile(initramfs)
+	check(t, err)
+	archive := bytes.NewBuffer(append(image, make([]byte, -len(image)&3)...))
+	// The kernel skips a file whose directory is missing, and needs no trailer.
+	check(t, cpio.Newc.Writer(archive).WriteRecord(cpio.StaticFile("nowhere/padding", string(make([]byte, 256<<10)), 0o600)))
+	path := filepath.Join(t.TempDir(), "padded")
+	check(t, os.WriteFile(path, archive.Bytes(), 0o600))
+	return path
 }
 
 func (g Guest) root(t testing.TB) Root {

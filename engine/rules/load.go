@@ -10,7 +10,7 @@ import (
 func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 	c := compiler{set: &Set{options: options, accounts: &accounts{etc: options.Etc}}, labels: make(map[string]int32)}
 	// Growing step by step would touch a page for each size, which is much of what one helper call costs.
-	c.written, c.terms, c.pieces = c.first.written[:0], c.first.terms[:0], c.first.pieces[:0]
+	c.written, c.terms = make([]written, 0, 10), make([]Term, 0, 10)
 	sources, lines := make([]struct {
 		File
 		text string
@@ -69,11 +69,6 @@ type compiler struct {
 	lastGuarded int // see findLastGuarded
 	written     []written
 	terms       []Term
-	first       struct {
-		written [10]written
-		terms   [10]Term
-		pieces  [2]piece
-	}
 }
 
 func (c *compiler) report(severity conffile.Severity, p problem) {

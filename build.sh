@@ -11,7 +11,7 @@ Usage: ./build.sh [COMMAND]
   run [OPTION...]    Show what udevbox would do on this computer. Changes nothing.
   boot               Boot an image in QEMU and show what udevbox made there.
   test [ARG...]      Run the tests. Arguments go to go test, in place of ./...
-  test-all [ARG...]  The same with the slow boots: u-root, Debian, dracut.
+  test-all [ARG...]  The same with the slow boots: u-root, Debian, dracut, other architectures.
   small              Build dist/small/udevbox, with the build tag "small".
   cross [ARCH...]    Build dist/ARCH/udevbox: $architectures.
   package [ARCH...]  Write archives, .deb files and SHA256SUMS to dist/packages.

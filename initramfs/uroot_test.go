@@ -31,7 +31,7 @@ func urootBuilder(t *testing.T) func(args ...string) string {
 	goCommand("mod", "tidy")
 	return func(args ...string) string {
 		image := filepath.Join(t.TempDir(), "image")
-		goCommand(append([]string{"tool", "u-root", "-o", image, "-defaultsh="}, append(args, uroot+"/cmds/core/init")...)...)
+		goCommand(append([]string{"tool", "u-root", "-o", image}, append(args, uroot+"/cmds/core/init")...)...)
 		return image
 	}
 }
@@ -43,12 +43,12 @@ func TestUroot(t *testing.T) {
 
 	modules := lab.NewRoot(t)
 	modules.Modules(oneDisk(t).Modules...)
-	common := func(start string) []string {
-		// busybox only looks at the result. Its own PATH keeps it out of the start line's way.
-		uinit := "#!/check/busybox sh\n" + lab.Prelude + observe + "main() {\n" + start + "\nsection run; grep ' /run ' /proc/mounts\n" +
-			reportOneDisk + "}\n/check/busybox --install -s /check; PATH=$PATH:/check\nreport main\n"
+	// The line is u-root's uinit. The shell, which runs when that has ended, is a script that looks at the result.
+	common := func(line, afterwards string) []string {
+		shell := "#!/check/busybox sh\n" + lab.Prelude + observe + "main() {\n" + reportOneDisk + "section run; grep ' /run ' /proc/mounts\n" +
+			afterwards + "\n}\n/check/busybox --install -s /check; PATH=$PATH:/check\nreport main\n"
 		return []string{
-			"-files", lab.Busybox(t) + ":check/busybox", "-files", tempFile(t, uinit) + ":check/start", "-uinitcmd=/check/start",
+			"-files", lab.Busybox(t) + ":check/busybox", "-files", tempFile(t, shell) + ":check/start", "-defaultsh=/check/start", "-uinitcmd=" + line,
 			"-files", modules.Dir + "/lib/modules/" + kernel.Release + ":lib/modules/" + kernel.Release,
 		}
 	}
@@ -66,13 +66,13 @@ func TestUroot(t *testing.T) {
 	lab.Run(t, "cp", lab.Binary(t), links+"/udevbox")
 	lab.Run(t, links+"/udevbox", "--install", links)
 	t.Run("files", func(t *testing.T) {
-		boot(t, build(append(common("udevd --once"), "-files", links+":bin")...))
+		boot(t, build(append(common("/bin/udevbox udevd --once", ""), "-files", links+":bin")...))
 	})
 	t.Run("overlay", func(t *testing.T) {
-		boot(t, write(t, initramfs.Image{Binary: lab.Binary(t), Base: build(common("/sbin/udevd --once")...)}))
+		boot(t, write(t, initramfs.Image{Binary: lab.Binary(t), Base: build(common("/sbin/udevbox udevd --once", "")...)}))
 	})
 	t.Run("compiled in", func(t *testing.T) {
-		args := common("coldplug && netid --help >/dev/null && hwdb --help >/dev/null && udev --help >/dev/null || echo failed")
+		args := common("udevd --once", "coldplug && netid --help >/dev/null && hwdb --help >/dev/null && udev --help >/dev/null || echo failed")
 		for _, applet := range []string{"udevd", "udevadm", "netid", "hwdb", "udev"} {
 			args = append(args, module+"/initramfs/cmd/"+applet)
 		}

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"sync/atomic"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/udevbox/udevbox/applets/internal/cli"
 )
 
@@ -26,6 +28,7 @@ func useLittleMemory() *collector {
 	if runtime.GOMAXPROCS(0) > mostCPUs {
 		runtime.GOMAXPROCS(mostCPUs)
 	}
+	refuseHugePages()
 	debug.SetGCPercent(firstPercent)
 	c := new(collector)
 	runtime.SetFinalizer(new([32]byte), func(*[32]byte) {
@@ -34,6 +37,9 @@ func useLittleMemory() *collector {
 	})
 	return c
 }
+
+// refuseHugePages keeps the kernel from giving each of the runtime's mappings 2 MiB at once. It lasts across exec.
+func refuseHugePages() { _ = unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0) }
 
 // daemonEnvironment has the runtime start as useLittleMemory would leave it.
 func daemonEnvironment(p *cli.Process) []string {

@@ -44,6 +44,7 @@ func detach(p *cli.Process, args []string) int {
 		Files: []uintptr{0, 1, 2},
 		Sys:   &syscall.SysProcAttr{Setsid: true},
 	}
+	refuseHugePages()
 	pid, err := syscall.ForkExec(ownPath(p), append([]string{"udevd"}, args...), attributes)
 	rawfs.Close(pipe[1])
 	if err != nil {

@@ -3,6 +3,7 @@ package initramfs_test
 import (
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -39,7 +40,12 @@ func reportFigures(b *testing.B, guest lab.Guest) {
 	if out["figures"] == "" {
 		b.Fatalf("no figures:\n%s\n%s", out[""], out["console"])
 	}
-	b.ReportMetric(0, "ns/op") // The host's time says nothing.
+	report(b, out)
+}
+
+// report passes on the lines of the section "figures", each a number and its unit.
+func report(b *testing.B, out lab.Output) {
+	b.ReportMetric(0, "ns/op") // It would include the set-up.
 	for _, line := range out.Lines("figures") {
 		number, unit, _ := strings.Cut(line, " ")
 		value, err := strconv.ParseFloat(number, 64)
@@ -70,7 +76,23 @@ func BenchmarkColdplug(b *testing.B) {
 	}
 }
 
-// BenchmarkStorm handles add events for many network interfaces, on Debian's rules. mdev has nothing to do for those.
+// storm runs in private mount, process and network namespaces, with a root tree and a number of interfaces as
+// arguments. Only those interfaces can be written to in its sysfs, and no node can be opened in its device directory.
+const storm = `
+set -e; cd "$1"
+mount -t proc -o ro proc proc; mount -t tmpfs run run; mount -t tmpfs -o nodev dev dev
+for node in null urandom; do : >dev/$node; mount --bind -o ro /dev/$node dev/$node; done
+mount -t sysfs sysfs sys; mount --bind sys/devices/virtual/net sys/devices/virtual/net; mount -o remount,bind,ro sys
+seq 2 2 "$2" | sed 's/.*/link add left& type veth peer name right&/' | "$3" -batch -
+run() { PATH=/usr/sbin:/sbin:/usr/bin:/bin SYSTEMD_IGNORE_CHROOT=1 chroot . "$@"; }
+run udevd --daemon
+before=$(date +%s%N); run udevadm trigger --action=add --subsystem-match=net; run udevadm settle; after=$(date +%s%N)
+echo $(((after - before) / 1000000)) ms
+echo $(grep -rl ID_NET_DRIVER=veth run/udev/data | wc -l) interfaces
+`
+
+// BenchmarkStorm times add events for many interfaces on Debian's rules, on this computer's own processors:
+// an emulated kernel takes too long to make them. mdev has nothing to do for those.
 func BenchmarkStorm(b *testing.B) {
 	for _, c := range []struct {
 		name    string
@@ -78,12 +100,14 @@ func BenchmarkStorm(b *testing.B) {
 		count   int
 	}{{"systemd", lab.Reference, 2000}, {"udevbox", lab.DropIn, 2000}, {"udevbox", lab.DropIn, 20000}} {
 		b.Run(fmt.Sprint(c.name, "-", c.count), func(b *testing.B) {
-			reportFigures(b, lab.Guest{
-				Manager: c.manager, Modules: []string{"dummy"}, MemoryMiB: 2048,
-				Script: measure + fmt.Sprint("modprobe dummy numdummies=", c.count) + `
-					storm() { udevd --daemon && udevadm trigger --action=add --subsystem-match=net && udevadm settle; }
-					measure storm && echo $(grep -rl ID_NET_DRIVER=dummy /run/udev/data | wc -l) interfaces`,
-			})
+			root := lab.NewRoot(b)
+			root.Base()
+			root.Install(c.manager)
+			args := []string{"--mount", "--net", "--pid", "--kill-child", "sh", "-c", storm, "sh", root.Dir, strconv.Itoa(c.count), lab.Tool(b, "ip", "iproute2")}
+			if os.Getuid() != 0 {
+				args = append([]string{"--map-root-user"}, args...)
+			}
+			report(b, lab.Output{"figures": lab.Run(b, "unshare", args...)})
 		})
 	}
 }

@@ -1,8 +1,10 @@
 package daemon
 
 import (
+	"slices"
 	"time"
 
+	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
@@ -12,12 +14,22 @@ import (
 const probeTime = 2 * time.Second
 
 func (d *Daemon) countArrival(text string) {
-	if action := uevent.Value(text, "ACTION"); action == "add" || action == "bind" {
+	action := uevent.Value(text, "ACTION")
+	if action == "add" || action == "move" {
+		d.announced[uevent.Value(text, "DEVPATH")] = true
+	}
+	if action == "add" || action == "bind" {
 		d.arrivals++
 		if uevent.Value(text, "SUBSYSTEM") == "module" {
 			d.modules++
 		}
 	}
+}
+
+func (d *Daemon) wasAnnounced(devPath string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.announced[devPath]
 }
 
 // coldplug handles an add event for every device, then for those that the loaded drivers bring, until nothing
@@ -27,20 +39,15 @@ func (d *Daemon) coldplug() {
 	events := d.subsystemEvents(seqnum)
 	var arrivals uint64
 	var programs uint32
-	tried := make(map[string]bool)
+	var scanned []string
 	for look, limit := true, time.Now().Add(d.Engine.Config.EventTimeout); look && time.Now().Before(limit); events = nil {
 		// The kernel announces what is new. Looking as well covers the containers and fake trees where it does not.
-		again := len(tried) > 0
-		tree.EachEvent("add", func(devPath string) (skip bool) {
-			skip, tried[devPath] = tried[devPath], true
-			return skip
-		}, func(text string) {
-			if !again || !d.seen.has(text) {
-				events = append(events, text+seqnum)
-			}
-		})
+		scanned = tree.EachEvent("add", func(devPath string) bool {
+			_, found := slices.BinarySearchFunc(scanned, devPath, device.Compare)
+			return found || d.wasAnnounced(devPath)
+		}, func(text string) { events = append(events, text+seqnum) })
 		d.mu.Lock()
-		d.queue.PushFront(events)
+		d.replay(events)
 		d.advance()
 		d.mu.Unlock()
 		latest := d.awaitQuiet(limit)

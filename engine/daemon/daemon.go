@@ -33,7 +33,7 @@ type Options struct {
 	Engine *event.Engine
 	// Kernel is the socket of the kernel's events. Without one, events come only from Submit.
 	Kernel *uevent.Socket
-	// Guest says that the Daemon only passes through: it keeps no watches and no queue file.
+	// Guest says that the Daemon only passes through: it keeps no watches, no queue file and no inventory.
 	Guest bool
 	// Rest, if not nil, is called once the daemon has become idle, and Wake when events come again.
 	Rest, Wake func()
@@ -55,6 +55,7 @@ type Daemon struct {
 	lost      bool // events were dropped, so sysfs must be compared with what was seen
 	recheck   bool // a comparison ran beside unfinished events, which may have left records of gone devices
 	comparing bool
+	replaying int // bytes of a scan of sysfs, which do not count toward QueueLimit or a large machine would never finish one
 	chores    int // work outside the queue that can still add events to it
 
 	inBurst   bool
@@ -63,16 +64,17 @@ type Daemon struct {
 	refreshed time.Duration            // by Engine.Uptime
 	setTimer  func(time.Duration) bool // onTimer runs once, after the latest time that was set
 	idle      sync.Cond
-	arrivals  uint64 // events that announced a device or driver
-	modules   uint64 // events that announced a module
+	arrivals  uint64          // events that announced a device or driver
+	modules   uint64          // events that announced a module
+	announced map[string]bool // the paths that a Guest has had from the kernel
 
 	exit chan struct{}
 }
 
 // Start repairs what an earlier daemon left and begins to handle events.
 func Start(o Options) *Daemon {
-	d := &Daemon{Options: o, log: o.Engine.Log, exit: make(chan struct{})}
-	d.idle.L, d.seen.brief = &d.mu, o.Guest
+	d := &Daemon{Options: o, log: o.Engine.Log, exit: make(chan struct{}), announced: make(map[string]bool)}
+	d.idle.L = &d.mu
 	d.pool = pool{cpus: runtime.GOMAXPROCS(0), limit: o.Engine.Config.ChildrenMax}
 	d.setTimer = time.AfterFunc(time.Hour, d.onTimer).Reset
 	if err := rawfs.CWD.MkdirAll(d.runDir() + "/data"); err != nil {
@@ -114,17 +116,26 @@ func isReplayable(text string) bool {
 	return uevent.Value(text, "ACTION") == "change" && !hasCookie(text)
 }
 
+func (d *Daemon) isFull() bool { return d.queue.Size() > QueueLimit+d.replaying }
+
 func (d *Daemon) push(text string) {
-	if d.queue.Size() > QueueLimit {
+	if d.isFull() {
 		d.lose("more events are waiting than the queue holds")
 	}
-	if (d.closing || d.lost && isReplayable(text) || d.queue.Size() > QueueLimit) && !hasCookie(text) {
+	if (d.closing || d.lost && isReplayable(text) || d.isFull()) && !hasCookie(text) {
 		return
 	}
 	if d.Guest {
 		d.countArrival(text)
 	}
 	d.queue.Push(text)
+}
+
+// replay queues the events of a scan. They describe the present, and what came in meanwhile may be newer.
+func (d *Daemon) replay(events []string) {
+	before := d.queue.Size()
+	d.queue.PushFront(events)
+	d.replaying = max(d.replaying, d.queue.Size()-before)
 }
 
 func (d *Daemon) lose(cause string) {
@@ -186,7 +197,7 @@ func (d *Daemon) refresh() {
 }
 
 func (d *Daemon) endBurst() {
-	d.inBurst, d.awaited = false, false
+	d.inBurst, d.awaited, d.replaying = false, false, 0
 	if !d.Guest {
 		_ = rawfs.CWD.Unlink(d.runDir(), "/queue")
 	}

@@ -189,6 +189,22 @@ func TestAFloodStaysInBoundsAndLosesNothing(t *testing.T) {
 	r.expectLog("more events are waiting than the queue holds")
 }
 
+func TestAScanLargerThanTheQueueIsNotStartedAgain(t *testing.T) {
+	r := newRig(t, `KERNEL=="a", `+gate).start()
+	r.plug("a", 98, "")
+	r.daemon.Handle(control.Request{Kind: control.SetChildrenMax, Number: 1})
+	for i := range 20 {
+		r.plug(fmt.Sprint("big", i), i, "PADDING="+strings.Repeat("x", QueueLimit/15))
+	}
+	r.daemon.Overflowed()
+	r.await("the scan", func() bool { return strings.Contains(r.daemon.Status(), "process") })
+	r.send("add", r.plug("late", 99, ""))
+	r.Write("/open", "")
+	if r.daemon.Settle(); strings.Count(r.log.String(), "sysfs will be compared") != 1 || len(r.Tree.Store.IDs()) != 22 {
+		t.Errorf("%d records, and the log:\n%s", len(r.Tree.Store.IDs()), r.log.String())
+	}
+}
+
 func TestRecoveryReplaysTheRightActions(t *testing.T) {
 	r := newRig(t, journal).start()
 	r.daemon.Handle(control.Request{Kind: control.SetChildrenMax, Number: 1})

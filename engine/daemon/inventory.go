@@ -21,8 +21,6 @@ const review = "review"
 type inventory struct {
 	mu      sync.Mutex
 	devices map[uint64]sighting // by identity
-	// brief says that a coldplug is all there will be. A review is then an add, which needs no inode.
-	brief bool
 }
 
 type sighting struct {
@@ -95,7 +93,7 @@ func (v *inventory) note(tree *device.Tree, text string) (gone, event string) {
 		now.facts = string(facts)
 	}
 	devPath := uevent.Value(text, "DEVPATH")
-	if uevent.Value(text, "IFINDEX") == "" && !v.brief { // An interface's index is not given out again.
+	if uevent.Value(text, "IFINDEX") == "" { // An interface's index is not given out again.
 		var stat unix.Stat_t
 		if unix.Fstatat(int(tree.Sys()), devPath[1:], &stat, 0) != nil && action == review {
 			return "", ""
@@ -112,7 +110,7 @@ func (v *inventory) note(tree *device.Tree, text string) (gone, event string) {
 	switch oldPath := uevent.Value(old.facts, "DEVPATH"); {
 	case action != review:
 		return "", text
-	case !known || v.brief:
+	case !known:
 		return "", withAction("add", text)
 	case old.inode != now.inode:
 		return removal(old, uevent.Value(text, "SEQNUM")), withAction("add", text)
@@ -129,14 +127,6 @@ func withAction(action, text string) string {
 
 func removal(s sighting, seqnum string) string {
 	return "ACTION=remove\x00" + s.facts + "SEQNUM=" + seqnum + "\x00"
-}
-
-func (v *inventory) has(event string) bool {
-	key, _ := identify(event, nil)
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	_, known := v.devices[key]
-	return known
 }
 
 // missing returns the devices that were seen and are not among those present.

@@ -133,7 +133,10 @@ func (d *Daemon) finish(h *hand) {
 
 // handle runs an event of the queue, without the lock.
 func (d *Daemon) handle(h *hand, text string) {
-	gone, text := d.seen.note(d.Engine.Tree, text)
+	var gone string
+	if !d.Guest {
+		gone, text = d.seen.note(d.Engine.Tree, text)
+	}
 	if gone != "" {
 		h.worker.Process(gone)
 		h.worker.Begin()

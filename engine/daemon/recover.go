@@ -35,8 +35,7 @@ func (d *Daemon) startRecovery() {
 		d.comparing = false
 		if !d.closing {
 			d.recheck = d.recheck || len(events) > 0
-			// They describe the present, and what came in meanwhile may be newer.
-			d.queue.PushFront(events)
+			d.replay(events)
 		}
 		d.advance()
 	}()
@@ -49,7 +48,11 @@ func (d *Daemon) compare(everything bool) []string {
 	d.Engine.RememberAncestors()
 	present := make(map[uint64]bool)
 	var reviews []string
-	tree.EachEvent(review, nil, func(text string) {
+	action := review
+	if d.Guest { // It cannot tell what it has seen, and a coldplug may be repeated.
+		action = "add"
+	}
+	tree.EachEvent(action, nil, func(text string) {
 		key, _ := identify(text, nil)
 		if present[key] = true; everything {
 			reviews = append(reviews, text+seqnum)

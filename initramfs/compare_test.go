@@ -29,8 +29,9 @@ section links; targets
 section interfaces; interfaces
 
 section log
-modprobe dummy numdummies=0; ip link add lab0 type dummy
-udevadm settle
+modprobe dummy numdummies=0
+# The kernel announces an interface before it has listed it. With several, an idle daemon gets in between.
+for n in $(seq 8); do ip link add lab$n type dummy; udevadm settle; done
 printf relabelled | dd of=/dev/vda bs=1 seek=1144 conv=notrunc 2>/dev/null
 await test -e /dev/disk/by-label/relabelled
 echo 1 >/sys/class/nvme/nvme0/device/remove

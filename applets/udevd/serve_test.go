@@ -187,3 +187,17 @@ func TestDaemonReturnsOnceListening(t *testing.T) {
 		}
 	})
 }
+
+// The kernel announces an interface a moment before it can be found by index or name.
+func TestNewInterfacesGetTheirSettings(t *testing.T) {
+	onHost(t, func(h host) {
+		h.write("/run/udev/udev.conf", "udev_defaults=yes\n")
+		h.write("/run/systemd/network/10-test.link", "[Match]\nDriver=veth\n[Link]\nMTUBytes=1300\n")
+		h.start(h.udevd())
+		h.addPairs(100, "v")
+		h.udevadm("settle")
+		if set := strings.Count(lab.Run(h, h.ip, "link"), " mtu 1300 "); set != 200 {
+			h.Errorf("%d of 200 interfaces have their MTU", set)
+		}
+	})
+}

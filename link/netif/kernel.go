@@ -84,7 +84,14 @@ func (k *Kernel) ioctl(command uintptr, request unsafe.Pointer) error {
 
 func (k *Kernel) nameOf(index int, request *valueRequest) ([]byte, error) {
 	binary.NativeEndian.PutUint32(request.value[:], uint32(index))
-	if err := k.ioctl(unix.SIOCGIFNAME, unsafe.Pointer(request)); err != nil {
+	err := k.ioctl(unix.SIOCGIFNAME, unsafe.Pointer(request))
+	if err == unix.ENODEV {
+		// The kernel announces an interface before it lists it. Unlike the ioctl, rtnetlink waits until it has.
+		if _, absent := k.State(index); absent == nil {
+			err = k.ioctl(unix.SIOCGIFNAME, unsafe.Pointer(request))
+		}
+	}
+	if err != nil {
 		return nil, err
 	}
 	return untilNUL(request.name[:]), nil

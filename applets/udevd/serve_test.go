@@ -188,7 +188,6 @@ func TestDaemonReturnsOnceListening(t *testing.T) {
 	})
 }
 
-// The kernel announces an interface a moment before it can be found by index or name.
 func TestNewInterfacesGetTheirSettings(t *testing.T) {
 	onHost(t, func(h host) {
 		h.write("/run/udev/udev.conf", "udev_defaults=yes\n")

@@ -52,7 +52,7 @@ func (t *Tree) EachEvent(action string, skip func(devPath string) bool, visit fu
 			near.enter(parent)
 		}
 		// A device may go at any moment, and a class may list other things.
-		if properties, err := near.read(devPath, "/uevent"); err == nil || t.subsystemOf(devPath) != "" {
+		if properties, err := near.read(devPath, "/uevent"); err == nil || isUnreadable(err) && t.subsystemOf(devPath) != "" {
 			d = d.reset(t)
 			d.devPath, d.subsystem, d.known = devPath, subsystems[devPath], knowsSubsystem
 			d.attrs.Set("uevent", strings.ReplaceAll(properties, "\x00", ""))
@@ -61,6 +61,9 @@ func (t *Tree) EachEvent(action string, skip func(devPath string) bool, visit fu
 	}
 	return devPaths
 }
+
+// isUnreadable tells a driver that fails to give a device's properties from a device that is not there.
+func isUnreadable(err error) bool { return err != unix.ENOENT && err != unix.ENODEV }
 
 // nearby holds a directory with many devices open, which spares the kernel the way there for each.
 type nearby struct {

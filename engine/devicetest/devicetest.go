@@ -101,7 +101,9 @@ func (m *Machine) addDevice(devPath, subsystem string, words []string) {
 			m.Write(dir+"/"+key, value+"\n")
 		}
 	}
-	m.Write(dir+"/uevent", uevent)
+	// A daemon may be reading, and a kernel never shows half of this file.
+	m.Write(dir+"/uevent~", uevent)
+	m.check(os.Rename(m.Roots.Top+dir+"/uevent~", m.Roots.Top+dir+"/uevent"))
 	home, members := "/sys/class/"+subsystem, "/sys/class/"+subsystem
 	if strings.HasPrefix(subsystem, "bus/") {
 		home, members = "/sys/"+subsystem, "/sys/"+subsystem+"/devices"

@@ -95,6 +95,7 @@ func TestSavingNothingEmptiesARecord(t *testing.T) {
 
 func FuzzRecord(f *testing.F) {
 	f.Add(released)
+	f.Add("S: \nS:\x00")
 	f.Add("G:a\nS:a//b/./c\nL:99999999999\nE:A=\r")
 	f.Fuzz(func(t *testing.T, content string) {
 		once := rewritten(content)

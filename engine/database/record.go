@@ -49,7 +49,7 @@ func (r *Record) Parse(content string) {
 		line, content, _ = text.CutByte(content, '\n')
 		if len(line) > 2 && line[1] == ':' {
 			versioned = versioned || line[0] == 'V'
-			r.parseLine(line[0], line[2:])
+			r.parseLine(line[0], text.OneLine(line[2:]))
 		}
 	}
 	if !versioned { // Before version 1 every tag was current.

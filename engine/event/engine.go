@@ -143,13 +143,14 @@ func (e *Engine) Rules() *rules.Set {
 	e.loading.Lock()
 	defer e.loading.Unlock()
 	if e.loaded.Load() == nil {
-		e.loadRules()
+		e.loadRules(nil)
 	}
 	return e.loaded.Load().set
 }
 
-func (e *Engine) loadRules() {
-	loaded, watched := new(loadedRules), !e.Helper
+// loadRules compiles what one event needs of the rules or, if only is nil, all of them.
+func (e *Engine) loadRules(only *rules.Subject) {
+	loaded, watched := new(loadedRules), only == nil
 	if watched {
 		loaded.stamp.Add(e.Config.RulesDirs()...)
 		loaded.stamp.Add(e.Config.Roots.Etc("passwd"), e.Config.Roots.Etc("group"))
@@ -159,7 +160,9 @@ func (e *Engine) loadRules() {
 	if watched {
 		loaded.stamp.AddFiles(files)
 	}
-	loaded.set, findings = rules.Load(files, RuleOptions(&e.Config))
+	options := RuleOptions(&e.Config)
+	options.Only = only
+	loaded.set, findings = rules.Load(files, options)
 	conffile.Log(e.Log, findings)
 	e.loaded.Store(loaded)
 }
@@ -171,7 +174,7 @@ func (e *Engine) Refresh(force bool) {
 	defer e.loading.Unlock()
 	if loaded := e.loaded.Load(); force || loaded != nil && loaded.stamp.Changed() {
 		e.Log.Debug("reading the rules again")
-		e.loadRules()
+		e.loadRules(nil)
 	}
 	e.builtins.refresh()
 }

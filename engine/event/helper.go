@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/udevbox/udevbox/engine/internal/turn"
-	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/rules"
@@ -42,7 +41,9 @@ func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 		e.releaseCookie(text)
 		return Done
 	}
-	e.loadRulesFor(text)
+	e.loadRules(&rules.Subject{
+		Action: uevent.Value(text, "ACTION"), Subsystem: uevent.Value(text, "SUBSYSTEM"), Name: e.Tree.At(devPaths[0]).SysName(),
+	})
 	w := e.NewWorker()
 	w.Begin()
 	var watchdog func()
@@ -63,17 +64,4 @@ func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 		}
 		time.Sleep(LockRetry)
 	}
-}
-
-// loadRulesFor compiles what one event needs of the rules.
-func (e *Engine) loadRulesFor(text string) {
-	files, findings := e.Config.RulesFiles()
-	conffile.Log(e.Log, findings)
-	options := RuleOptions(&e.Config)
-	options.Only = &rules.Subject{
-		Action: uevent.Value(text, "ACTION"), Subsystem: uevent.Value(text, "SUBSYSTEM"), Name: e.Tree.At(uevent.Value(text, "DEVPATH")).SysName(),
-	}
-	set, findings := rules.Load(files, options)
-	conffile.Log(e.Log, findings)
-	e.loaded.Store(&loadedRules{set: set})
 }

@@ -1,8 +1,10 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"hash/crc32"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -25,7 +27,21 @@ func Bundle(t testing.TB, names ...string) string {
 		// A newer C library would not match the host's dynamic loader.
 		lacking := slices.DeleteFunc(wouldInstall(t, names), func(name string) bool { return name == "libc6" })
 		unpack(t, draft, append(lacking, names...)...)
+		keepLinksInside(t, draft)
 	})
+}
+
+// keepLinksInside makes absolute links relative where the tree has their target, as from /sbin/depmod to /bin/kmod.
+func keepLinksInside(t testing.TB, tree string) {
+	t.Helper()
+	check(t, filepath.WalkDir(tree, func(path string, _ fs.DirEntry, err error) error {
+		target, _ := os.Readlink(path)
+		if err != nil || !filepath.IsAbs(target) || !exists(tree+target) {
+			return err
+		}
+		relative, err := filepath.Rel(filepath.Dir(path), tree+target)
+		return errors.Join(err, os.Remove(path), os.Symlink(relative, path))
+	}))
 }
 
 // System unpacks packages and all that they depend on as a root file system. No package's scripts have run.

@@ -150,3 +150,11 @@ func TestTheExamplesOfTheDocsCompile(t *testing.T) {
 		}
 	}
 }
+
+func TestKeepProcessesHoldsForItsOwnRule(t *testing.T) {
+	set, findings := compile(t, "RUN+=\"a\", OPTIONS+=\"watch, keep_processes\"\nRUN+=\"b\"", rules.Modern)
+	var none *rules.Rule
+	if findings != nil || !set.Rules[0].KeepsProcesses() || set.Rules[1].KeepsProcesses() || none.KeepsProcesses() {
+		t.Errorf("got %+v and %v", set.Rules, findings)
+	}
+}

@@ -11,7 +11,7 @@ import (
 )
 
 var optionNames = [...]string{
-	"watch", "nowatch", "db_persist", "dump", "dump-json",
+	"watch", "nowatch", "db_persist", "dump", "dump-json", "keep_processes",
 	"link_priority", "static_node", "string_escape", "log_level", "event_timeout",
 }
 
@@ -41,8 +41,11 @@ func (c *compiler) compileOptions(w *written) *problem {
 			c.report(conffile.Warning, *p)
 			continue
 		}
-		if t.Attr == "last_rule" || t.Attr == "ignore_device" {
+		switch t.Attr {
+		case "last_rule", "ignore_device":
 			c.rule.flags |= endsRules
+		case "keep_processes":
+			c.rule.flags |= keepsProcesses
 		}
 		c.terms = append(c.terms, t)
 	}

@@ -145,6 +145,7 @@ const (
 	setsName
 	isClassic
 	endsRules
+	keepsProcesses
 )
 
 // Rule is one logical line.
@@ -160,6 +161,10 @@ type Rule struct {
 
 // Place returns "FILE:LINE".
 func (r *Rule) Place() string { return r.File.Path + ":" + strconv.FormatUint(uint64(r.Line), 10) }
+
+// KeepsProcesses reports whether the rule has OPTIONS+="keep_processes": what its PROGRAM, IMPORT{program} and RUN
+// leave behind is not killed when the event ends. It is false for a nil rule.
+func (r *Rule) KeepsProcesses() bool { return r != nil && r.flags&keepsProcesses != 0 }
 
 // File is a source of rules.
 type File struct {

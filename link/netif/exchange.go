@@ -40,16 +40,28 @@ func cutAttribute(list []byte) (kind uint16, value, rest []byte) {
 	return binary.NativeEndian.Uint16(list[2:]) &^ unix.NLA_F_NESTED, list[unix.SizeofRtAttr:length], list[min(aligned(length), len(list)):]
 }
 
-// exchange sends one of the requests that ordinary events make, and returns a copy of the answer's attributes.
+// exchange sends a request, and returns a copy of the answer's attributes. A refusal is a bare unix.Errno.
 // It reuses one buffer, so a request that has no answer allocates nothing.
 func (k *Kernel) exchange(kind uint16, index int, value []byte, path ...uint16) ([]byte, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	reply, err := k.roundTrip(kind, index, value, path)
+	if err != nil || reply == nil {
+		return nil, err
+	}
+	return append([]byte(nil), reply[headersSize:]...), nil
+}
+
+// roundTrip returns the whole answer, also if it is a refusal. It lies in the buffer, so the caller holds the lock.
+func (k *Kernel) roundTrip(kind uint16, index int, value []byte, path []uint16) ([]byte, error) {
 	if k.raw == 0 {
 		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 		if err != nil {
 			return nil, err
 		}
+		// A refusal is to come with its reason, and without a copy of the request. Kernels before 4.12 give only a number.
+		_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_EXT_ACK, 1)
+		_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1)
 		k.raw, k.buffer = fd+1, make([]byte, 4096)
 	}
 	order := binary.NativeEndian
@@ -70,9 +82,9 @@ func (k *Kernel) exchange(kind uint16, index int, value []byte, path ...uint16) 
 		case len(reply) < headersSize:
 			return nil, err
 		case order.Uint16(reply[4:]) == unix.NLMSG_ERROR:
-			return nil, unix.Errno(-int32(order.Uint32(reply[unix.SizeofNlMsghdr:])))
+			return reply, unix.Errno(-int32(order.Uint32(reply[unix.SizeofNlMsghdr:])))
 		case int(order.Uint32(reply)) <= len(reply):
-			return append([]byte(nil), reply[headersSize:]...), nil
+			return reply, nil
 		case len(k.buffer) == maxReply:
 			return nil, unix.EMSGSIZE
 		}
@@ -94,4 +106,22 @@ func (k *Kernel) receive() ([]byte, error) {
 			return k.buffer[:n], nil
 		}
 	}
+}
+
+// refusal is an error number with the kernel's own explanation.
+type refusal struct {
+	errno error
+	why   string
+}
+
+func (r *refusal) Error() string { return r.errno.Error() + " (" + r.why + ")" }
+func (r *refusal) Unwrap() error { return r.errno }
+
+// explanation returns the text in a refusal, or "". Its attributes follow the error number and the request's header.
+func explanation(reply []byte) string {
+	const start, flags = unix.SizeofNlMsghdr + unix.SizeofNlMsgerr, unix.NLM_F_CAPPED | unix.NLM_F_ACK_TLVS
+	if len(reply) < start || binary.NativeEndian.Uint16(reply[6:])&flags != flags {
+		return ""
+	}
+	return string(untilNUL(findAttribute(reply[start:], unix.NLMSGERR_ATTR_MSG)))
 }

@@ -12,6 +12,9 @@ func FuzzAttributes(f *testing.F) {
 		if found := findAttribute(data, 1); !bytes.Contains(data, found) {
 			t.Errorf("%x is not in %x", found, data)
 		}
+		if why := explanation(data); !bytes.Contains(data, []byte(why)) {
+			t.Errorf("%q is not in %x", why, data)
+		}
 		value := data[:min(len(data), 1<<15)]
 		list := appendAttribute(appendAttribute(nil, value, []uint16{3}), value, []uint16{1, 2})
 		if got := findAttribute(findAttribute(list, 1), 2); !bytes.Equal(got, value) {

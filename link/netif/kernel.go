@@ -19,7 +19,6 @@ type Kernel struct {
 	control atomic.Int32 // one more than the descriptor for ioctls
 
 	mu       sync.Mutex
-	settings settingsConn
 	raw      int // one more than the descriptor for exchange
 	sequence uint32
 	buffer   []byte
@@ -34,7 +33,6 @@ func (k *Kernel) Close() {
 			_ = unix.Close(fd - 1)
 		}
 	}
-	k.closeSettings()
 	k.raw = 0
 }
 

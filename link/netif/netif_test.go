@@ -25,6 +25,10 @@ func TestKernel(t *testing.T) {
 		if err := k.SetAddress(loopback, []byte{1, 0, 0, 0, 0, 0}); err != unix.EADDRNOTAVAIL {
 			t.Errorf("a multicast address gives %v", err)
 		}
+		const tooShort = "numerical result out of range (Attribute failed policy validation)"
+		if err := k.Set(loopback, []byte{1}, unix.IFLA_MTU); !errors.Is(err, unix.ERANGE) || err.Error() != tooShort {
+			t.Errorf("an MTU of one byte's length gives %v", err)
+		}
 		address := [6]byte{2, 0, 0, 0, 0, 7}
 		if allocations := testing.AllocsPerRun(10, func() {
 			if err := k.SetAddress(loopback, address[:]); err != nil || !k.IsNamed(loopback, "lo") {
@@ -58,14 +62,13 @@ func TestKernel(t *testing.T) {
 	})
 }
 
-// BenchmarkRequests compares the ioctls and the raw socket with the general requests that could stand for them.
+// BenchmarkRequests compares the ioctls with the general request that could stand for them.
 func BenchmarkRequests(b *testing.B) {
 	address := []byte{2, 0, 0, 0, 0, 0}
 	for name, request := range map[string]func(*Kernel) error{
 		"Name+Hardware": func(k *Kernel) error { k.IsNamed(loopback, "lo"); _, _, err := k.Hardware("lo"); return err },
 		"State":         func(k *Kernel) error { _, err := k.State(loopback); return err },
 		"SetAddress":    func(k *Kernel) error { address[5]++; return k.SetAddress(loopback, address) },
-		"Set":           func(k *Kernel) error { address[5]++; return k.Set(loopback, address, unix.IFLA_ADDRESS) },
 	} {
 		b.Run(name, func(b *testing.B) {
 			runtime.LockOSThread() // The thread ends with the benchmark, and its namespace with it.

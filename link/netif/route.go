@@ -9,6 +9,20 @@ import (
 // MaxAddress is the length of the longest hardware address.
 const MaxAddress = 32
 
+// Set changes one thing: value goes into the IFLA attribute at the end of a path of nested ones.
+// The kernel abandons a request at the first attribute that it refuses, so each goes alone.
+//
+// It is for what an administrator asks for, so its error has the kernel's explanation, if there is one.
+func (k *Kernel) Set(index int, value []byte, path ...uint16) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	reply, err := k.roundTrip(unix.RTM_SETLINK, index, value, path)
+	if why := explanation(reply); err != nil && why != "" {
+		return &refusal{err, why}
+	}
+	return err
+}
+
 // SetAddress changes an interface's hardware address.
 func (k *Kernel) SetAddress(index int, address []byte) error {
 	_, err := k.exchange(unix.RTM_SETLINK, index, address, unix.IFLA_ADDRESS)

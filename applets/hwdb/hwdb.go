@@ -39,7 +39,6 @@ The options that keep and drop may be repeated.`,
 		{Name: "drop-match", Value: "PREFIX", Help: "update: leave out matches that start with PREFIX"},
 		{Name: "this-machine", Help: "update: keep only what this machine's devices match, and --keep-match"},
 		{Name: "explain", Help: "query: give the file and line of each answer, and what it overrides"},
-		{Name: "version", Short: 'V', Help: "Show the release of systemd that this matches"},
 		// How udevadm spells the commands.
 		{Name: "update", Short: 'u'},
 		{Name: "test", Short: 't', Value: "KEY"},
@@ -57,13 +56,9 @@ func Main(args []string) int { return Run(cli.Host(), args) }
 
 // Run runs the applet and returns its exit code.
 func Run(p *cli.Process, args []string) int {
-	line, exit, done := p.Parse(&command, args)
+	line, exit, done := p.ParseApplet(&command, cli.About{Systemd: true}, args)
 	if done {
 		return exit
-	}
-	if line.Has("version") {
-		p.Print(cli.SystemdVersion, "\n")
-		return 0
 	}
 	a := applet{Process: p, line: line, target: p.Roots}
 	if root := line.Get("root"); root != "" {

@@ -3,6 +3,7 @@ package getopt
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/text"
@@ -72,6 +73,15 @@ func (l *Line) All(name string) []string {
 }
 
 var help = Option{Name: "help", Short: 'h', Help: "Show this help"}
+
+// WithVersion returns a copy of c that takes --version, and -V unless an option claims that letter.
+func (c *Command) WithVersion(help string) *Command {
+	whole := *c
+	if !slices.ContainsFunc(c.Options, func(o Option) bool { return o.Name == "version" }) {
+		whole.Options = append(slices.Clip(c.Options), Option{Name: "version", Short: 'V', Help: help})
+	}
+	return &whole
+}
 
 // Parse reads args, which do not include the command's name. It takes "--name=value", "--name value",
 // any unambiguous start of a name, "-abc", "-xvalue", options after operands, and "--".

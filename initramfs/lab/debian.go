@@ -2,8 +2,6 @@ package lab
 
 import (
 	"errors"
-	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -17,7 +15,7 @@ import (
 // Package unpacks one Debian package and returns its tree, which all tests share: do not write there.
 func Package(t testing.TB, name string) string {
 	t.Helper()
-	return Cached(t, "packages/"+name, func(draft string) { unpack(t, draft, name) })
+	return Host.Package(t, name)
 }
 
 // Bundle is Package for several packages, together with those of their dependencies that the host lacks.
@@ -25,8 +23,8 @@ func Bundle(t testing.TB, names ...string) string {
 	t.Helper()
 	return Cached(t, "bundles/"+strings.Join(names, ","), func(draft string) {
 		// A newer C library would not match the host's dynamic loader.
-		lacking := slices.DeleteFunc(wouldInstall(t, names), func(name string) bool { return name == "libc6" })
-		unpack(t, draft, append(lacking, names...)...)
+		lacking := slices.DeleteFunc(Host.wouldInstall(t, names), func(name string) bool { return name == "libc6" })
+		Host.unpack(t, draft, append(lacking, names...)...)
 		keepLinksInside(t, draft)
 	})
 }
@@ -47,19 +45,13 @@ func keepLinksInside(t testing.TB, tree string) {
 // System unpacks packages and all that they depend on as a root file system. No package's scripts have run.
 func System(t testing.TB, names ...string) string {
 	t.Helper()
-	return Cached(t, fmt.Sprintf("systems/%08x", crc32.ChecksumIEEE([]byte(strings.Join(names, ",")))), func(draft string) {
-		for _, dir := range []string{"bin", "sbin", "lib", "lib64"} {
-			check(t, os.MkdirAll(draft+"/usr/"+dir, 0o755))
-			check(t, os.Symlink("usr/"+dir, draft+"/"+dir))
-		}
-		unpack(t, draft, wouldInstall(t, append([]string{"-o", "Dir::State::status=/dev/null"}, names...))...)
-	})
+	return Host.System(t, names...)
 }
 
 // wouldInstall returns the packages that apt would install.
-func wouldInstall(t testing.TB, args []string) (names []string) {
+func (s Suite) wouldInstall(t testing.TB, args []string) (names []string) {
 	t.Helper()
-	plan := apt(t, "", "apt-get", append([]string{"install", "--simulate", "--no-install-recommends"}, args...)...)
+	plan := s.apt(t, "", "apt-get", append([]string{"install", "--simulate", "--no-install-recommends"}, args...)...)
 	for _, match := range regexp.MustCompile(`(?m)^Inst (\S+)`).FindAllStringSubmatch(plan, -1) {
 		names = append(names, match[1])
 	}
@@ -96,9 +88,14 @@ func PackagedTool(t testing.TB, name, pkg string) string {
 	return filepath.Join(Cached(t, "tools/"+pkg+"/"+name, func(draft string) {
 		script := "#!/bin/sh\nexport LD_LIBRARY_PATH=" + quote(libraryPath(tree)) +
 			" PATH=\"$PATH\":" + quote(strings.Join(programDirs(tree), ":")) + "\nexec " + quote(program) + " \"$@\"\n"
-		// Another process writes it: a file that this one held open during a fork could not be run.
-		Run(t, "sh", "-c", `printf %s "$1" >"$2" && chmod 755 "$2"`, "sh", script, filepath.Join(draft, name))
+		writeScript(t, filepath.Join(draft, name), script)
 	}), name)
+}
+
+// writeScript has another process write it: a file that this one held open during a fork could not be run.
+func writeScript(t testing.TB, path, script string) {
+	t.Helper()
+	Run(t, "sh", "-c", `printf %s "$1" >"$2" && chmod 755 "$2"`, "sh", script, path)
 }
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
@@ -139,10 +136,10 @@ func locate(t testing.TB, path string) (program, bundle string) {
 	return path, ""
 }
 
-func unpack(t testing.TB, tree string, names ...string) {
+func (s Suite) unpack(t testing.TB, tree string, names ...string) {
 	t.Helper()
 	downloads := t.TempDir()
-	apt(t, downloads, "apt-get", append([]string{"download"}, names...)...)
+	s.apt(t, downloads, "apt-get", append([]string{"download"}, names...)...)
 	archives, _ := filepath.Glob(downloads + "/*.deb")
 	for _, archive := range archives {
 		Extract(t, archive, tree)
@@ -152,12 +149,15 @@ func unpack(t testing.TB, tree string, names ...string) {
 
 // apt runs one of apt's programs in dir, on package lists of the lab's own, so that it needs no privileges.
 // After a failure it fetches the lists anew and tries once more.
-func apt(t testing.TB, dir, program string, args ...string) string {
+func (s Suite) apt(t testing.TB, dir, program string, args ...string) string {
 	t.Helper()
 	if _, err := exec.LookPath(program); err != nil {
 		Unavailable(t, "%s, for %q: these tests need Debian", program, args)
 	}
 	state := filepath.Join(cacheDir(t), "apt")
+	if s != Host {
+		state += "-" + string(s)
+	}
 	var foreign []string
 	if _, arch, found := strings.Cut(args[len(args)-1], ":"); found {
 		state, foreign = state+"-"+arch, []string{"-o", "APT::Architectures=amd64," + arch}
@@ -166,12 +166,13 @@ func apt(t testing.TB, dir, program string, args ...string) string {
 	for _, partial := range []string{"lists/partial", "archives/partial"} {
 		check(t, os.MkdirAll(filepath.Join(state, partial), 0o755))
 	}
+	sources := s.sources(t, state)
 	run := func(program string, args ...string) (string, error) {
 		cmd := exec.Command(program, slices.Concat([]string{
 			"-o", "Dir::State::Lists=" + state + "/lists", "-o", "Dir::Cache=" + state,
 			"-o", "Dir::Cache::pkgcache=pkgcache.bin", "-o", "Dir::Cache::srcpkgcache=srcpkgcache.bin",
 			"-o", "APT::Sandbox::User=root", "-o", "Debug::NoLocking=true", "-o", "Acquire::Retries=3",
-		}, foreign, args)...)
+		}, sources, foreign, args)...)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C")
 		return output(cmd)
 	}

@@ -37,6 +37,9 @@ type Guest struct {
 	Hardware []string          // QEMU's arguments; see Disk and Card. The machine is a q35 unless they name one.
 	Cmdline  string            // added to the kernel command line
 
+	Udev  Suite // whose udevadm, rules and daemon the guest has; the host's if zero
+	Linux Suite // whose kernel and modules it has; the host's if zero
+
 	MemoryMiB int           // 512 if zero
 	Timeout   time.Duration // 5 minutes if zero
 	// CountInstructions gives the guest one CPU whose clock advances 1 ns for each instruction.
@@ -46,7 +49,7 @@ type Guest struct {
 	// Initramfs is booted instead of a tree made from the first six fields. It must print to the second
 	// serial port, and end with the line "@@ end". Prelude helps with that.
 	Initramfs string
-	// Kernel is the image to boot with that Initramfs, if not DebianKernel's.
+	// Kernel is the image to boot with that Initramfs, if not that of Linux.
 	Kernel string
 	// Emulator is the QEMU for that Kernel, if not the one for x86. Hardware must then name the machine,
 	// and attach what the Initramfs prints to, to the character device "report".
@@ -159,11 +162,12 @@ func padded(t testing.TB, initramfs string) string {
 func (g Guest) root(t testing.TB) Root {
 	t.Helper()
 	root := NewRoot(t)
+	root.Udev, root.Linux = g.Udev, g.Linux
 	root.Base()
 	root.Install(g.Manager)
 	root.Modules(g.Modules...)
 	if !g.NoReference {
-		root.Program("/ref/udevadm", Package(t, "udev")+"/bin/udevadm")
+		root.Program("/ref/udevadm", g.Udev.Udev(t)+"/bin/udevadm")
 	}
 	for name, from := range g.Programs {
 		root.Program(name, from)
@@ -181,9 +185,12 @@ func (g Guest) root(t testing.TB) Root {
 
 func (g Guest) command(t testing.TB, console string) (program string, args []string) {
 	t.Helper()
+	if g.Kernel == "" {
+		g.Kernel = g.Linux.Kernel(t).Image
+	}
 	args = []string{
 		"-nodefaults", "-display", "none", "-no-reboot", "-m", strconv.Itoa(cmp.Or(g.MemoryMiB, 512)),
-		"-kernel", cmp.Or(g.Kernel, DebianKernel(t).Image), "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
+		"-kernel", g.Kernel, "-initrd", g.Initramfs, "-append", quickBoot + g.Cmdline,
 		"-serial", "file:" + console,
 	}
 	if g.Emulator != "" { // Not "stdio": at the end of its input, a virtio port stops taking output.

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"encoding/binary"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,27 +24,39 @@ func (k Kernel) Modules() string { return filepath.Join(k.Tree, "lib/modules", k
 // DebianKernel returns the kernel that guests boot, which is for amd64.
 func DebianKernel(t testing.TB) Kernel {
 	t.Helper()
+	return Host.Kernel(t)
+}
+
+// Kernel returns the suite's kernel for amd64.
+func (s Suite) Kernel(t testing.TB) Kernel {
+	t.Helper()
 	if runtime.GOARCH != "amd64" {
 		Unavailable(t, "an amd64 host, whose programs the guests borrow")
 	}
-	return kernel(t, "kernel", "linux-image-amd64", decompressKernel)
+	return s.kernel(t, "kernel", "linux-image-amd64", decompressKernel)
 }
 
 // ForeignKernel returns another architecture's kernel, by a package's name such as "linux-image-686:i386".
 func ForeignKernel(t testing.TB, metapackage string) Kernel {
 	t.Helper()
-	return kernel(t, "kernels/"+metapackage, metapackage, func(t testing.TB, from, to string) { check(t, os.Rename(from, to)) })
+	return Host.ForeignKernel(t, metapackage)
 }
 
-func kernel(t testing.TB, name, metapackage string, makeImage func(t testing.TB, from, to string)) Kernel {
+// ForeignKernel returns the suite's kernel for another architecture, such as "linux-image-riscv64:riscv64".
+func (s Suite) ForeignKernel(t testing.TB, metapackage string) Kernel {
 	t.Helper()
-	tree := Cached(t, name, func(draft string) {
-		depends := apt(t, "", "apt-cache", "depends", metapackage)
+	return s.kernel(t, "kernels/"+metapackage, metapackage, func(t testing.TB, from, to string) { check(t, os.Rename(from, to)) })
+}
+
+func (s Suite) kernel(t testing.TB, name, metapackage string, makeImage func(t testing.TB, from, to string)) Kernel {
+	t.Helper()
+	tree := s.cached(t, name, func(draft string) {
+		depends := s.apt(t, "", "apt-cache", "depends", metapackage)
 		match := regexp.MustCompile(`Depends: (linux-image-([^:\s]+)\S*)`).FindStringSubmatch(depends)
 		if match == nil {
 			Unavailable(t, "Debian's package %s", metapackage)
 		}
-		unpack(t, draft, match[1])
+		s.unpack(t, draft, match[1])
 		if !exists(draft + "/lib") {
 			check(t, os.Symlink("usr/lib", draft+"/lib"))
 		}
@@ -65,11 +78,16 @@ func decompressKernel(t testing.TB, from, to string) {
 	t.Helper()
 	image, err := os.ReadFile(from)
 	check(t, err)
-	if start := bytes.Index(image, []byte("\xfd7zXZ\x00\x00")); start >= 0 {
-		xz := exec.Command(Tool(t, "xz", "xz-utils"), "--decompress", "--single-stream")
-		xz.Stdin = bytes.NewReader(image[start:])
-		if elf, err := xz.Output(); err == nil {
-			image = elf
+	// The x86 boot protocol's header says where the payload is. Its last four bytes hold its size when unpacked.
+	const setupSectors, payloadOffset, payloadLength = 0x1f1, 0x248, 0x24c
+	start := (uint32(image[setupSectors])+1)*512 + binary.LittleEndian.Uint32(image[payloadOffset:])
+	payload := image[start:][:binary.LittleEndian.Uint32(image[payloadLength:])-4]
+	for _, format := range []struct{ magic, program, pkg string }{{"\xfd7zXZ", "xz", "xz-utils"}, {"\x28\xb5\x2f\xfd", "zstd", "zstd"}} {
+		if bytes.HasPrefix(payload, []byte(format.magic)) {
+			decompress := exec.Command(Tool(t, format.program, format.pkg), "--decompress", "--stdout")
+			decompress.Stdin = bytes.NewReader(payload)
+			image, err = decompress.Output()
+			check(t, err)
 		}
 	}
 	check(t, os.WriteFile(to, image, 0o644))

@@ -36,14 +36,23 @@ func TestIsolateHidesTheHost(t *testing.T) {
 	})
 }
 
+func TestAnotherSuitesProgramRunsOnTheHost(t *testing.T) {
+	if version := lab.Run(t, lab.Debian13.Tool(t, "udevadm", "udev"), "--version"); version != "257\n" {
+		t.Errorf("Debian 13's udevadm has version %q", version)
+	}
+}
+
+// The host's dmsetup and Debian 13's udevadm share one C library there.
 func TestGuestRunsPackagedPrograms(t *testing.T) {
 	out := lab.Boot(t, lab.Guest{
+		Udev: lab.Debian13, Linux: lab.Debian13,
 		Modules:  []string{"dm_mod"},
 		Programs: map[string]string{"/sbin/dmsetup": lab.PackagedTool(t, "dmsetup", "dmsetup")},
 		Files:    map[string]string{"/bin/greet": "#!/bin/sh\nprintf hello"},
-		Script:   "greet; section empty; section dm; load $MODULES; dmsetup ls; section udev; /ref/udevadm info -q name /dev/null",
+		Script: "greet; section empty; section dm; load $MODULES; dmsetup ls; section udev; /ref/udevadm --version; " +
+			"section kernel; uname -r | cut -d. -f1,2",
 	})
-	for section, want := range map[string]string{"": "hello", "empty": "", "dm": "No devices found\n", "udev": "null\n"} {
+	for section, want := range map[string]string{"": "hello", "empty": "", "dm": "No devices found\n", "udev": "257\n", "kernel": "6.12\n"} {
 		if out[section] != want {
 			t.Errorf("section %q is %q, want %q", section, out[section], want)
 		}

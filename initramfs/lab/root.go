@@ -31,14 +31,21 @@ const Groups = "root tty disk lp kmem dialout cdrom floppy tape audio video inpu
 
 // A Root is a guest's file tree while it is put together. Names are paths in the guest.
 type Root struct {
-	Dir string
-	t   testing.TB
+	Dir   string
+	Udev  Suite // whose udev Install takes
+	Linux Suite // whose kernel Modules takes
+
+	t         testing.TB
+	libraries *libraryOrigins
 }
+
+// libraryOrigins holds the suite of each library in a Root, by its path without /usr.
+type libraryOrigins struct{ suites map[string]Suite }
 
 // NewRoot returns a tree with a merged /usr and no files.
 func NewRoot(t testing.TB) Root {
 	t.Helper()
-	r := Root{Dir: t.TempDir(), t: t}
+	r := Root{Dir: t.TempDir(), t: t, libraries: &libraryOrigins{map[string]Suite{}}}
 	for _, dir := range strings.Fields("usr/bin usr/sbin usr/lib proc sys dev run tmp etc") {
 		check(t, os.MkdirAll(filepath.Join(r.Dir, dir), 0o755))
 	}
@@ -96,9 +103,17 @@ func (r Root) Copy(name, from string) {
 	}
 }
 
-// Program copies a program with the libraries that it needs. It may be the host's, or come from Tool or Package.
+// Program copies a program with the libraries that it needs. It may be the host's, or come from Tool,
+// Package or a Suite's Tool or System.
 func (r Root) Program(name, from string) {
 	r.t.Helper()
+	if program, ok := locateInSuite(r.t, from); ok {
+		r.Copy(name, program.path)
+		for name, from := range program.libraries(r.t) {
+			r.library(name, from, program.suite)
+		}
+		return
+	}
 	from, bundle := locate(r.t, from)
 	r.Copy(name, from)
 	ldd := exec.Command("ldd", from)
@@ -110,16 +125,24 @@ func (r Root) Program(name, from string) {
 		Unavailable(r.t, "libraries of %s:\n%s", from, listing)
 	}
 	for _, match := range regexp.MustCompile(`(/\S+) \(0x`).FindAllStringSubmatch(string(listing), -1) {
-		if name := strings.TrimPrefix(match[1], bundle); !exists(filepath.Join(r.Dir, name)) {
-			r.Copy(name, match[1])
-		}
+		r.library(strings.TrimPrefix(match[1], bundle), match[1], Host)
+	}
+}
+
+// library copies a shared library. Where suites meet, the newest one's serves the programs of all.
+func (r Root) library(name, from string, suite Suite) {
+	r.t.Helper()
+	key := strings.TrimPrefix(name, "/usr")
+	if !exists(filepath.Join(r.Dir, name)) || suite.newerThan(r.libraries.suites[key]) {
+		r.Copy(name, from)
+		r.libraries.suites[key] = suite
 	}
 }
 
 // Modules copies modules of Debian's kernel with all that they need, and indexes them.
 func (r Root) Modules(names ...string) {
 	r.t.Helper()
-	kernel := DebianKernel(r.t)
+	kernel := r.Linux.Kernel(r.t)
 	files, _ := filepath.Glob(kernel.Modules() + "/modules.builtin*")
 	files = append(files, kernel.Modules()+"/modules.order")
 	if len(names) > 0 {
@@ -149,7 +172,7 @@ func (r Root) Base() {
 	r.Copy("/bin/busybox", Busybox(r.t))
 	r.Link("../bin/busybox", "/sbin/modprobe")
 	var groups string
-	for id, name := range strings.Fields(Groups) {
+	for id, name := range append(strings.Fields(Groups), "clock") { // Rules name it since udev 258.
 		groups += name + ":x:" + strconv.Itoa(id) + ":\n"
 	}
 	r.Write("/etc/group", groups)
@@ -161,11 +184,11 @@ func (r Root) Base() {
 func (r Root) Install(m Manager) {
 	r.t.Helper()
 	if m == DropIn || m == Reference {
-		udev := Package(r.t, "udev")
+		udev := r.Udev.Udev(r.t)
 		for _, dir := range []string{"/lib/udev/rules.d", "/lib/systemd/network"} {
 			r.Copy(dir, udev+dir)
 		}
-		r.Copy("/etc/udev/hwdb.bin", DebianHwdb(r.t))
+		r.Copy("/etc/udev/hwdb.bin", r.Udev.Hwdb(r.t))
 	}
 	switch m {
 	case Bare, DropIn:
@@ -173,7 +196,7 @@ func (r Root) Install(m Manager) {
 		r.Link("udevbox", "/sbin/udevd", "/sbin/udevadm", "/sbin/netid", "/sbin/hwdb", "/sbin/udev")
 		r.Link("../sbin/udevbox", "/bin/udevadm")
 	case Reference:
-		udev := Package(r.t, "udev")
+		udev := r.Udev.Udev(r.t)
 		r.Program("/bin/udevadm", udev+"/bin/udevadm")
 		r.Link("../bin/udevadm", "/sbin/udevd", "/sbin/udevadm")
 		helpers, err := os.ReadDir(udev + "/lib/udev")
@@ -189,10 +212,7 @@ func (r Root) Install(m Manager) {
 // DebianHwdb returns the path of Debian's hardware database, compiled by systemd-hwdb.
 func DebianHwdb(t testing.TB) string {
 	t.Helper()
-	return Cached(t, "hwdb", func(draft string) {
-		Root{Dir: draft, t: t}.Copy("/etc/udev/hwdb.d", Package(t, "udev")+"/lib/udev/hwdb.d")
-		Run(t, PackagedTool(t, "systemd-hwdb", "udev"), "update", "--root", draft)
-	}) + "/etc/udev/hwdb.bin"
+	return Host.Hwdb(t)
 }
 
 // Pack writes the tree as an uncompressed initramfs and returns its path.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -12,8 +11,8 @@ import (
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/control"
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/inspect"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
-	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
@@ -35,121 +34,10 @@ mount "$(udevadm wait --timeout=30 --unique LABEL=root)" /mnt`,
 	}
 }
 
-// wanted is one operand of wait: a path, or a match.
+// wanted is one operand of wait, with the devices that satisfied it at the last look.
 type wanted struct {
-	operand    string
-	key, value string // key is "" for a path
-	onDisk     bool   // the key is one of fstab's, which name block devices and take no patterns
-	found      []*device.Device
-}
-
-func parseWanted(tree *device.Tree, operand string) (wanted, error) {
-	w := wanted{operand: operand}
-	if isWithin(operand, tree.Roots.Dev) || isWithin(operand, tree.Roots.Sys) {
-		return w, nil
-	}
-	key, value, isMatch := strings.Cut(operand, "=")
-	if !isMatch || key == "" || key[0] == '/' {
-		return w, errors.New("\"" + operand + "\" is not a path in " + tree.Roots.Dev + " or " + tree.Roots.Sys + ", nor a match such as LABEL=root")
-	}
-	w.value, w.onDisk = text.Unquote(value), true
-	switch key {
-	case "LABEL":
-		w.key = "ID_FS_LABEL_ENC"
-	case "UUID":
-		w.key = "ID_FS_UUID_ENC"
-	case "PARTLABEL":
-		w.key = "ID_PART_ENTRY_NAME"
-	case "PARTUUID":
-		w.key = "ID_PART_ENTRY_UUID"
-	default:
-		w.key, w.onDisk = key, false
-	}
-	return w, nil
-}
-
-func (w *wanted) fits(value string) bool {
-	switch {
-	case !w.onDisk:
-		return value == w.value || glob.Match(w.value, value)
-	case strings.Contains(w.key, "UUID"):
-		return strings.EqualFold(unescapeHex(value), w.value)
-	}
-	return value == w.value || unescapeHex(value) == w.value
-}
-
-// candidates returns the devices that could fit.
-func (w *wanted) candidates(tree *device.Tree) []string {
-	if w.onDisk {
-		return tree.Members("block")
-	}
-	return tree.Scan(nil)
-}
-
-func (w *wanted) search(tree *device.Tree, initialized bool) {
-	w.found = nil
-	if w.key == "" {
-		if d, err := tree.Find(w.operand); err == nil && (!initialized || d.IsInitialized()) {
-			w.found = append(w.found, d)
-		}
-		return
-	}
-	for _, devPath := range w.candidates(tree) {
-		d := tree.At(devPath)
-		if value, ok := d.LookupProperty(w.key); ok && w.fits(value) && (!initialized || d.IsInitialized()) {
-			w.found = append(w.found, d)
-		}
-	}
-}
-
-// best returns the device that would win a link which all that were found claim.
-func (w *wanted) best() *device.Device {
-	best := w.found[0]
-	for _, d := range w.found {
-		if d.Record().LinkPriority > best.Record().LinkPriority {
-			best = d
-		}
-	}
-	return best
-}
-
-func (w *wanted) foundNames() string {
-	var names []string
-	for _, d := range w.found {
-		names = append(names, nodeOrPath(d))
-	}
-	return strings.Join(names, ", ")
-}
-
-// explain says what there is in place of what was wanted.
-func (w *wanted) explain(tree *device.Tree) string {
-	const maxLines = 40
-	if w.search(tree, false); w.found != nil {
-		return w.foundNames() + " exists, but is not in the database: is the daemon running, and was the device triggered?"
-	}
-	if w.key == "" {
-		if near := nearestDevice(tree, w.operand); near != "" {
-			return "no such device; did you mean " + near + "?"
-		}
-		return "no such device"
-	}
-	var seen []string
-	for _, devPath := range w.candidates(tree) {
-		d := tree.At(devPath)
-		if value, ok := d.LookupProperty(w.key); ok {
-			seen = append(seen, nodeOrPath(d)+" has \""+value+"\"")
-		} else if w.onDisk && !d.IsInitialized() {
-			seen = append(seen, nodeOrPath(d)+" is not in the database")
-		} else if w.onDisk && d.Attr("size") != "0" {
-			seen = append(seen, nodeOrPath(d)+" has none")
-		}
-	}
-	if len(seen) > maxLines {
-		seen = append(seen[:maxLines], "and "+strconv.Itoa(len(seen)-maxLines)+" more")
-	} else if seen == nil {
-		return "no device has the property " + w.key
-	}
-	return "no device matches\n    " + strings.Join(seen, "\n    ")
+	inspect.Match
+	found []*device.Device
 }
 
 func runWait(p *cli.Process, line getopt.Line) error {
@@ -170,7 +58,7 @@ func runWait(p *cli.Process, line getopt.Line) error {
 	defer tree.Close()
 	all := make([]wanted, len(line.Operands))
 	for i, operand := range line.Operands {
-		if all[i], err = parseWanted(tree, operand); err != nil {
+		if all[i].Match, err = inspect.ParseMatch(&tree.Roots, operand); err != nil {
 			return err
 		}
 	}
@@ -182,39 +70,41 @@ func runWait(p *cli.Process, line getopt.Line) error {
 	awaitDevices(timeout, func() bool {
 		idle = queueIsEmpty(p)
 		for i := range all {
-			all[i].search(tree, initialized && !removed)
+			all[i].found = all[i].All(tree, initialized && !removed)
 		}
 		// A twin may be among the events in the queue, so --unique waits for them while it has time.
 		return (idle || !settle && !unique) && !slices.ContainsFunc(all, func(w wanted) bool { return (w.found == nil) != removed })
 	})
-	if causes := unmet(tree, all, removed); causes != "" || settle && !idle {
-		if !idle {
-			causes += "\n  events are still in the queue" + blockers(p)
-		}
-		return errors.New("timed out" + causes)
+	causes := unmet(tree, all, removed)
+	if causes == "" && (idle || !settle) {
+		return printFound(p, all, unique)
 	}
-	return printFound(p, all, unique)
+	if !idle {
+		causes = "\n  events are still in the queue" + blockers(p) + causes
+	}
+	return errors.New("timed out" + causes)
 }
 
-// unmet returns an indented line for each device that is not as it should be.
+// unmet returns indented lines about the devices that are not as they should be.
 func unmet(tree *device.Tree, all []wanted, removed bool) (causes string) {
+	var absent []inspect.Match
 	for _, w := range all {
 		if removed && w.found != nil {
-			causes += "\n  " + w.operand + ": " + w.foundNames() + " is still there"
+			causes += "\n  " + w.String() + ": " + inspect.Names(w.found...) + " is still there"
 		} else if !removed && w.found == nil {
-			causes += "\n  " + w.operand + ": " + w.explain(tree)
+			absent = append(absent, w.Match)
 		}
 	}
-	return causes
+	return causes + inspect.Report(tree, absent)
 }
 
 func printFound(p *cli.Process, all []wanted, unique bool) error {
 	out := ""
 	for _, w := range all {
 		if unique && len(w.found) > 1 {
-			return errors.New(w.operand + " fits " + strconv.Itoa(len(w.found)) + " devices: " + w.foundNames())
-		} else if w.key != "" && w.found != nil {
-			out += nodeOrPath(w.best()) + "\n"
+			return errors.New(w.String() + " fits " + strconv.Itoa(len(w.found)) + " devices: " + inspect.Names(w.found...))
+		} else if !w.IsPath() && w.found != nil {
+			out += inspect.Names(w.Best(w.found)) + "\n"
 		}
 	}
 	p.Print(out)

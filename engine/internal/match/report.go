@@ -1,0 +1,73 @@
+package match
+
+import (
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
+
+// Report explains a wait that timed out: what there is in place of each unmet match, and what hardware lacks a driver.
+// Each line starts with a newline and is indented, to follow a message such as "timed out".
+func Report(tree *device.Tree, unmet []Match) string {
+	report := ""
+	for _, m := range unmet {
+		report += "\n  " + m.operand + ": " + m.explain(tree)
+	}
+	return report
+}
+
+// explain says what there is in place of what was wanted.
+func (m Match) explain(tree *device.Tree) string {
+	const maxLines = 40
+	if found := m.All(tree, false); found != nil {
+		return Names(found...) + " exists, but is not in the database: is the daemon running, and was the device triggered?"
+	}
+	if m.IsPath() {
+		if near := nearestPath(tree, m.operand); near != "" {
+			return "no such device; did you mean " + near + "?"
+		}
+		return "no such device"
+	}
+	var seen []string
+	for _, devPath := range m.candidates(tree) {
+		d := tree.At(devPath)
+		if value, ok := d.LookupProperty(m.key); ok {
+			seen = append(seen, Names(d)+" has \""+text.Visible(value)+"\"")
+		} else if m.isTag() && !d.IsInitialized() {
+			seen = append(seen, Names(d)+" is not in the database")
+		} else if m.isTag() && d.Attr("size") != "0" {
+			seen = append(seen, Names(d)+" has none")
+		}
+	}
+	switch {
+	case len(seen) > maxLines:
+		seen = append(seen[:maxLines], "and "+strconv.Itoa(len(seen)-maxLines)+" more")
+	case seen == nil && m.isTag():
+		return "there is no disk"
+	case seen == nil:
+		return "no device has the property " + m.key
+	}
+	return "no device matches\n    " + strings.Join(seen, "\n    ")
+}
+
+// nearestPath returns the device in the directory of wanted that is spelt most like it, or "".
+func nearestPath(tree *device.Tree, wanted string) string {
+	dir, base := path.Split(wanted)
+	entries, _ := rawfs.CWD.List(dir)
+	var names []string
+	for _, entry := range entries {
+		if _, err := tree.Find(dir + entry.Name); err == nil {
+			names = append(names, entry.Name)
+		}
+	}
+	slices.Sort(names)
+	if near := text.Nearest(base, names); near != "" {
+		return dir + text.Visible(near)
+	}
+	return ""
+}

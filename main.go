@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -19,14 +20,15 @@ import (
 	"github.com/udevbox/udevbox/applets/udevd"
 	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // version is set by the build.
-var version = "devel"
+var version string
 
 const help = `Usage: udevbox APPLET [ARGUMENT]...
-       udevbox --install DIR
+       udevbox --install DIR [APPLET]...
        udevbox --list | --version | --help
 
 Linux device management in one file. A link to it that is named after an applet runs that applet.
@@ -45,41 +47,67 @@ Examples:
   udevbox --install /sbin
 `
 
+// applet is a name that udevbox answers to.
+type applet struct {
+	name string
+	main func(args []string) int // nil where the small build leaves it out
+	// onRequest keeps the name out of --list and of a plain --install, as it is usually another program's.
+	onRequest bool
+}
+
+func applets() []applet {
+	var netidMain, hwdbMain func([]string) int
+	if !edition.Small {
+		netidMain, hwdbMain = netid.Main, hwdb.Main
+	}
+	table := []applet{
+		{name: "udevd", main: udevd.Main},
+		{name: "udevadm", main: udevadm.Main},
+		{name: "netid", main: netidMain},
+		{name: "hwdb", main: hwdbMain},
+		{name: "udev", main: udev.Main},
+		{name: "systemd-udevd", main: udevd.Main},
+		{name: "systemd-hwdb", main: hwdbMain},
+	}
+	for _, name := range helper.Names() {
+		table = append(table, applet{name: name, main: func(args []string) int { return helper.Main(name, args) }})
+	}
+	return table
+}
+
+func findApplet(name string) (applet, bool) {
+	table := applets()
+	if at := slices.IndexFunc(table, func(a applet) bool { return a.name == name }); at >= 0 {
+		return table[at], true
+	}
+	return applet{}, false
+}
+
+func appletNames(withOnRequest bool) (names []string) {
+	for _, a := range applets() {
+		if withOnRequest || !a.onRequest {
+			names = append(names, a.name)
+		}
+	}
+	return names
+}
+
+func (a applet) run(args []string) int {
+	if a.main == nil {
+		return fail(a.name + edition.LeftOut)
+	}
+	return a.main(args)
+}
+
 func main() {
+	edition.SetVersion(version)
 	if len(os.Args) == 0 {
 		os.Exit(2)
 	}
-	exit, found := runApplet(filepath.Base(os.Args[0]), os.Args[1:])
-	if !found {
-		exit = run(os.Args[1:])
+	if a, found := findApplet(filepath.Base(os.Args[0])); found {
+		os.Exit(a.run(os.Args[1:]))
 	}
-	os.Exit(exit)
-}
-
-func applets() []string {
-	return append([]string{"udevd", "udevadm", "netid", "hwdb", "udev", "systemd-udevd", "systemd-hwdb"}, helper.Names()...)
-}
-
-func runApplet(name string, args []string) (exit int, found bool) {
-	switch name {
-	case "udevd", "systemd-udevd":
-		return udevd.Main(args), true
-	case "udevadm":
-		return udevadm.Main(args), true
-	case "netid", "hwdb", "systemd-hwdb":
-		if edition.Small {
-			return fail(name + edition.LeftOut), true
-		} else if name == "netid" {
-			return netid.Main(args), true
-		}
-		return hwdb.Main(args), true
-	case "udev":
-		return udev.Main(args), true
-	}
-	if slices.Contains(helper.Names(), name) {
-		return helper.Main(name, args), true
-	}
-	return 0, false
+	os.Exit(run(os.Args[1:]))
 }
 
 func run(args []string) int {
@@ -94,26 +122,33 @@ func run(args []string) int {
 	switch args[0] {
 	case "--help", "-h":
 	case "--version", "-V":
-		output = "udevbox " + version + "\n"
+		output = "udevbox " + edition.Version() + "\n"
 	case "--list":
-		output = strings.Join(applets(), "\n") + "\n"
+		output = strings.Join(appletNames(false), "\n") + "\n"
 	case "--install":
-		if len(args) != 2 {
-			return fail("--install takes one directory")
-		} else if err := install(args[1]); err != nil {
+		if len(args) < 2 {
+			return fail("--install needs a directory")
+		} else if err := install(args[1], args[2:]); err != nil {
 			return fail(err.Error())
 		}
 		return 0
 	default:
-		if exit, found := runApplet(args[0], args[1:]); found {
-			return exit
-		} else if near := text.Nearest(args[0], append(applets(), "--help", "--version", "--list", "--install")); near != "" {
-			return fail("unknown applet or option \"" + args[0] + "\"; did you mean \"" + near + "\"?")
+		if a, found := findApplet(args[0]); found {
+			return a.run(args[1:])
 		}
-		return fail("unknown applet or option \"" + args[0] + "\"; see udevbox --help")
+		return fail(unknown("applet or option", args[0], "--help", "--version", "--list", "--install"))
 	}
 	_, _ = os.Stdout.WriteString(output)
 	return 0
+}
+
+// unknown describes a word that is neither an applet nor one of the other choices.
+func unknown(what, word string, others ...string) string {
+	advice := "see udevbox --help"
+	if near := text.Nearest(word, append(appletNames(true), others...)); near != "" {
+		advice = "did you mean \"" + near + "\"?"
+	}
+	return "unknown " + what + " \"" + word + "\"; " + advice
 }
 
 func fail(cause string) int {
@@ -121,9 +156,20 @@ func fail(cause string) int {
 	return 1
 }
 
-// install makes a link for each applet in dir. The links are relative, so they hold when an image's tree is moved.
-// It replaces nothing but links to udevbox: the same names may belong to the udev that the system boots with.
-func install(dir string) error {
+// install makes links in dir for the named applets, or else for the usual ones. The links are relative, so they hold
+// when an image's tree is moved. It replaces nothing but links to udevbox: the same names may belong to the udev that
+// the system boots with.
+func install(dir string, names []string) error {
+	for _, name := range names {
+		if a, found := findApplet(name); !found {
+			return errors.New(unknown("applet", name))
+		} else if a.main == nil {
+			return errors.New(name + edition.LeftOut)
+		}
+	}
+	if len(names) == 0 {
+		names = appletNames(false)
+	}
 	self, err := os.Executable()
 	if err != nil { // There is no procfs.
 		self = os.Args[0]
@@ -136,8 +182,16 @@ func install(dir string) error {
 	if err != nil {
 		return err
 	}
-	target, err := filepath.Rel(dir, filepath.Join(home, filepath.Base(self)))
-	for _, name := range applets() {
+	if isDynamic() {
+		_, _ = os.Stderr.WriteString("udevbox: warning: this binary is not static, so it will not start in an image " +
+			"that lacks its C library; build it with CGO_ENABLED=0\n")
+	}
+	self = filepath.Join(home, filepath.Base(self))
+	target, err := filepath.Rel(dir, self)
+	if !rawfs.CWD.Exists(dir, "/", target) { // Without procfs, ".." may lead out of a linked directory.
+		target = self
+	}
+	for _, name := range names {
 		link := filepath.Join(dir, name)
 		if old, _ := os.Readlink(link); filepath.Base(old) == filepath.Base(self) {
 			_ = os.Remove(link)
@@ -151,14 +205,25 @@ func install(dir string) error {
 	return err
 }
 
-// realDirectory returns a path with no link in it. filepath.EvalSymlinks would bring in 100 KiB that format dates.
+// isDynamic reports whether the kernel loaded a dynamic linker with this program.
+func isDynamic() bool {
+	const linkerAddress = 7 // AT_BASE
+	vector, _ := unix.Auxv()
+	return slices.ContainsFunc(vector, func(entry [2]uintptr) bool { return entry[0] == linkerAddress && entry[1] != 0 })
+}
+
+// realDirectory returns the absolute path of dir, with no link in it. Without procfs the links stay.
 func realDirectory(dir string) (string, error) {
-	start, err := rawfs.CWD.Open(unix.O_PATH, 0, ".")
-	if err == nil {
-		defer func() { _, _ = unix.Fchdir(start), unix.Close(start) }()
-	}
-	if err := unix.Chdir(dir); err != nil {
+	fd, err := rawfs.CWD.Open(unix.O_PATH|unix.O_DIRECTORY, 0, dir)
+	if err != nil {
 		return "", &os.PathError{Op: "open", Path: dir, Err: err}
 	}
-	return unix.Getwd()
+	defer rawfs.Close(fd)
+	if path, err := rawfs.CWD.ReadLink(roots.Host().Proc, "/self/fd/", strconv.Itoa(fd)); err == nil {
+		return path, nil
+	} else if filepath.IsAbs(dir) {
+		return dir, nil
+	}
+	current, err := unix.Getwd()
+	return filepath.Join(current, dir), err
 }

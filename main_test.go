@@ -27,7 +27,7 @@ func TestInstalledLinksRunTheirApplets(t *testing.T) {
 	for range 2 { // The second time replaces the links of the first.
 		lab.Run(t, udevbox, "--install", dir)
 	}
-	for _, applet := range applets() {
+	for _, applet := range appletNames(false) {
 		byLink, ok := call(filepath.Join(dir, applet), "--help")
 		if byWord, _ := call(udevbox, applet, "--help"); !ok || byLink != byWord || !strings.Contains(byLink, "Examples:") ||
 			!strings.Contains(byLink, "Usage: "+strings.TrimPrefix(applet, "systemd-")+" ") {
@@ -62,5 +62,40 @@ func TestTheSmallBuildNamesWhatItLacks(t *testing.T) {
 	}
 	if out, ok := call(small, "udevd", "--once", "--dry-run"); !ok || !strings.Contains(out, "This was a dry run") {
 		t.Errorf("a dry run: %s", out)
+	}
+}
+
+func TestInstallLinksOnlyWhatIsNamed(t *testing.T) {
+	linksAfter := func(names ...string) (string, error) {
+		dir := t.TempDir()
+		err := install(dir, names)
+		entries, _ := os.ReadDir(dir)
+		var made []string
+		for _, entry := range entries {
+			made = append(made, entry.Name())
+		}
+		return strings.Join(made, " "), err
+	}
+	const usual = "ata_id cdrom_id dmi_memory_id fido_id hwdb mtd_probe netid scsi_id systemd-hwdb systemd-udevd udev udevadm udevd v4l_id"
+	if got, err := linksAfter(); got != usual || err != nil {
+		t.Errorf("with no name: %s, %v", got, err)
+	}
+	if got, err := linksAfter("udevadm", "udev"); got != "udev udevadm" || err != nil {
+		t.Errorf("with two names: %s, %v", got, err)
+	}
+	if got, err := linksAfter("udevadm", "ntid"); got != "" || err == nil || !strings.Contains(err.Error(), `did you mean "netid"?`) {
+		t.Errorf("with a wrong name: %s, %v", got, err)
+	}
+}
+
+func TestInstallWarnsOfADynamicBinary(t *testing.T) {
+	lab.Slow(t) // The standard library is compiled again.
+	if out, ok := call(lab.Binary(t), "--install", t.TempDir()); !ok || out != "" {
+		t.Errorf("the static binary: %s", out)
+	}
+	dynamic := t.TempDir() + "/udevbox"
+	lab.Run(t, "go", "build", "-ldflags=-s -w", "-buildmode=pie", "-o", dynamic, ".") // A PIE needs the dynamic linker.
+	if out, ok := call(dynamic, "--install", t.TempDir()); !ok || !strings.Contains(out, "not static") {
+		t.Errorf("the dynamic binary: %s", out)
 	}
 }

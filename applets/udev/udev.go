@@ -27,7 +27,6 @@ var command = getopt.Command{
 	Name: "udev", Usage: "[SUBSYSTEM]",
 	About: `Handle one device event, given in the variables ACTION, DEVPATH and SUBSYSTEM, and exit.
 UDEV_CONFIG_FILE names another udev.conf, UDEV_LOG sets the log level, and UDEV_RUN=0 leaves out RUN programs.`,
-	Options: []getopt.Option{{Name: "version", Short: 'V', Help: "Print the version of systemd that this matches"}},
 	Examples: `echo /sbin/udev >/proc/sys/kernel/hotplug; udevd --once
 ACTION=add DEVPATH=/devices/virtual/mem/null udev mem`,
 }
@@ -47,12 +46,11 @@ func growStack() {
 }
 
 func run(p *cli.Process, args []string) int {
-	line, exit, done := p.Parse(&command, args)
+	line, exit, done := p.ParseApplet(&command, cli.About{
+		Systemd: true, Rules: true, Log: "standard error, and to syslog or else the kernel log",
+	}, args)
 	if done {
 		return exit
-	} else if line.Has("version") {
-		p.Print(cli.SystemdVersion, "\n")
-		return 0
 	}
 	for _, variable := range [...]string{"ACTION", "DEVPATH"} {
 		if p.Getenv(variable) == "" {

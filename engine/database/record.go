@@ -18,6 +18,10 @@ type Record struct {
 	CurrentTags  ordered.Map // the tags that the latest event set
 	Persistent   bool        // outlives "udevadm info --cleanup-db"
 
+	// Spellings are for the properties whose spaces or quotes a rule wrote, and which may therefore give a command
+	// several arguments. Each is the value with a backslash before those that came from a device. libudev skips them.
+	Spellings ordered.Map
+
 	// The rest is only for nodes that udevbox makes itself. libudev skips these lines.
 	Node         string // the node's name, where a rule changed it
 	Partitions   int    // how many partition nodes were made beside it
@@ -28,6 +32,7 @@ type Record struct {
 func (r *Record) Reset() {
 	r.Links.Clear()
 	r.Properties.Clear()
+	r.Spellings.Clear()
 	r.Tags.Clear()
 	r.CurrentTags.Clear()
 	r.LinkPriority, r.Initialized, r.Persistent = 0, 0, false
@@ -75,6 +80,10 @@ func (r *Record) parseLine(kind byte, value string) {
 		if key, value, _ := text.CutByte(value, '='); key != "" && value != "" && key[0] != '.' {
 			r.Properties.Set(key, value)
 		}
+	case 'T':
+		if key, spelling, _ := text.CutByte(value, '='); r.Properties.Has(key) {
+			r.Spellings.Set(key, spelling)
+		}
 	case 'G', 'Q':
 		if ValidTag(value) {
 			if r.Tags.Add(value); kind == 'Q' {
@@ -104,6 +113,9 @@ func (r *Record) Append(out []byte) []byte {
 		if p.Key[0] != '.' {
 			out = append(append(out, "E:"...), p.Key...)
 			out = appendLine(out, "=", p.Value)
+			if spelling, ok := r.Spellings.Lookup(p.Key); ok {
+				out = appendLine(append(append(out, "T:"...), p.Key...), "=", spelling)
+			}
 		}
 	}
 	out = appendSet(out, "G:", &r.Tags)

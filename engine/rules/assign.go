@@ -83,6 +83,10 @@ func (e *Event) restoreFinal() {
 }
 
 func (e *Event) assignOption(t *Term) {
+	if oldOption(t.Attr) != "" && !e.honoursOldOptions() {
+		e.step(Refused, t.Attr, "a modern file's 2005 options are ignored on a devtmpfs")
+		return
+	}
 	record := e.Device.Record()
 	switch t.Attr {
 	case "watch", "nowatch":
@@ -169,17 +173,19 @@ func (e *Event) assignProperty(t *Term) {
 		e.refuse(tooLong)
 		return
 	}
-	value := unprotect(marked)
-	trusted := len(value) == len(marked)
 	if e.escape == "replace" {
-		value = text.ReplaceUnsafe(value, "")
+		marked = text.ReplaceUnsafe(unprotect(marked), "")
 	}
 	if t.Op == Add {
 		if old, ok := e.Device.LookupProperty(t.Attr); ok {
-			value, trusted = old+" "+value, trusted && e.isTrusted(t.Attr, old)
+			marked = e.markedProperty(t.Attr, old) + " " + marked
 		}
 	}
-	e.setProperty(t.Attr, value, trusted)
+	if strings.ContainsAny(marked, commandBytes) {
+		e.setProperty(t.Attr, unprotect(marked), spell(marked))
+	} else {
+		e.setProperty(t.Attr, unprotect(marked), "")
+	}
 }
 
 func (e *Event) assignName(t *Term) {
@@ -197,7 +203,7 @@ func (e *Event) assignName(t *Term) {
 	case !e.Device.HasNode():
 		e.step(Refused, "", "the device is not an interface and has no node")
 		return
-	case t.flags&classic == 0 && (!e.MakesNodes() || e.set.options.Dialect == Modern):
+	case e.rule.flags&isClassic == 0 && (!e.MakesNodes() || e.set.options.Dialect == Modern):
 		if name != e.Device.NodeName() {
 			e.refuse("only interfaces can be renamed; give the node another name with SYMLINK")
 		}
@@ -208,7 +214,7 @@ func (e *Event) assignName(t *Term) {
 			return
 		}
 	}
-	if e.Name, e.HasName = name, true; t.flags&classic != 0 {
+	if e.Name, e.HasName = name, true; e.rule.flags&isClassic != 0 {
 		e.final |= 1 << Name
 	}
 	e.step(Assigned, "", name)

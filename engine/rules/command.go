@@ -52,13 +52,72 @@ func (t *Term) isCommand() bool {
 	return t != nil && (t.Key == Program || t.Key == ImportProgram || t.Key >= RunBuiltin)
 }
 
-// mayHoldArguments reports whether a substitution is a list by nature, or is the administrator's own text.
-func (e *Event) mayHoldArguments(sub substitution, value string) bool {
-	return sub.kind == 'c' || sub.kind == 'L' || sub.kind == 'E' && e.isTrusted(sub.attr, value)
+// spell returns marked text as a record keeps it: a backslash stands before each protected byte, and each backslash.
+func spell(marked string) string {
+	out := make([]byte, 0, len(marked))
+	for i := 0; i < len(marked); i++ {
+		switch c := marked[i]; {
+		case c == '\\':
+			out = append(out, c, c)
+		case c != 0:
+			out = append(out, c)
+		case i+1 < len(marked):
+			i++
+			out = append(out, '\\', commandBytes[marked[i]&7])
+		}
+	}
+	return text.OneLine(string(out))
 }
 
-func (e *Event) isTrusted(key, value string) bool {
-	return key == "DEVLINKS" || !strings.ContainsAny(value, commandBytes) || e.trusted.Get(key) == value
+// unspell is the reverse of spell.
+func unspell(spelling string) (marked string) {
+	var out []byte
+	for {
+		before, after, found := text.CutByte(spelling, '\\')
+		if !found || after == "" {
+			return string(out) + before
+		}
+		out, spelling = append(append(out, before...), protect(after[:1])...), after[1:]
+	}
+}
+
+// spelledProperty returns a property's value with only the device's text in it protected. It fails if no rule,
+// file or kernel option spelled that value out, in this event or in the one that stored it.
+func (e *Event) spelledProperty(key, value string) (marked string, ok bool) {
+	spelling, ok := e.Device.Record().Spellings.Lookup(key)
+	if !ok {
+		return "", false
+	}
+	marked = unspell(spelling)
+	return marked, unprotect(marked) == value // A builtin may have replaced it.
+}
+
+// markedProperty returns a property's value, protected so that only the administrator's spaces and quotes count.
+func (e *Event) markedProperty(key, value string) string {
+	if key == "DEVLINKS" || !strings.ContainsAny(value, commandBytes) {
+		return value
+	} else if marked, ok := e.spelledProperty(key, value); ok {
+		return marked
+	} else if value == e.Effects.Global(key) {
+		return value
+	}
+	return protect(value)
+}
+
+// markForCommand protects the device's text in the value of a substitution. One that starts a command, as in
+// RUN+="$env{REMOVE_CMD}", is meant as a whole command line, whatever gave it.
+func (e *Event) markForCommand(sub substitution, value string, startsCommand bool) string {
+	switch {
+	case sub.kind == 'E' && !startsCommand:
+		return e.markedProperty(sub.attr, value)
+	case sub.kind == 'E':
+		if marked, ok := e.spelledProperty(sub.attr, value); ok {
+			return marked
+		}
+	case !startsCommand && sub.kind != 'c' && sub.kind != 'L': // These two are lists by nature.
+		return protect(value)
+	}
+	return value
 }
 
 // isKnownLater reports whether a substitution in RUN is left until the command runs: the device's

@@ -10,7 +10,7 @@ import (
 // applyDialect reads what only the 2005 manual has, and notices that a file uses it.
 func (c *compiler) applyDialect(i int, word *keyword, t *Term) *problem {
 	w := &c.written[i]
-	if c.dialect == Classic {
+	if c.isOldRule {
 		t.flags |= classic
 	}
 	if word.todaySpelling != "" {
@@ -40,6 +40,17 @@ func (c *compiler) applyDialect(i int, word *keyword, t *Term) *problem {
 		}
 	}
 	return nil
+}
+
+// hasOldKey reports whether the rule has a test that only the 2005 manual allows.
+func (c *compiler) hasOldKey() bool {
+	for i := range c.written {
+		w := &c.written[i]
+		if index, known := findKeyword(w.keyword); known && keywords[index].todaySpelling != "" || w.op == Assign && comparedIn2005(w.keyword) {
+			return true
+		}
+	}
+	return false
 }
 
 func comparedIn2005(keyword string) bool {
@@ -82,14 +93,60 @@ func oldOption(name string) string {
 	return ""
 }
 
+// acceptOldOption reports on an option of the 2005 manual, and says whether the rule keeps it.
+func (c *compiler) acceptOldOption(name string, at int) bool {
+	c.isOld = true
+	cause, today := "option "+name+" is from the 2005 manual", oldOption(name)
+	endsAll := name == "last_rule" || name == "ignore_device"
+	switch {
+	case c.dialect == Modern:
+		c.warn(at, cause+", and is ignored in the modern dialect", today)
+		return false
+	case endsAll && !c.hasTest() && c.later == "":
+		c.warn(at, cause+", and as the rule tests nothing, it stops the later rules for every device", "add a test, or remove the option")
+	case endsAll && !c.hasTest():
+		c.warn(at, cause+c.ignoredOnDevtmpfs()+"; elsewhere, as the rule tests nothing, it stops the later rules for every device",
+			"add a test, or remove the option")
+	case c.later == "", c.set.options.MakesNodes != nil && c.set.options.MakesNodes():
+		c.report(conffile.Note, problem{at, cause, today})
+	default:
+		c.warn(at, cause+c.ignoredOnDevtmpfs(), today)
+	}
+	if endsAll {
+		c.rule.flags |= endsRules
+	}
+	return true
+}
+
+func (c *compiler) ignoredOnDevtmpfs() string {
+	return ", and is ignored on a devtmpfs because this is a modern file (it has " + c.later + ")"
+}
+
+func (c *compiler) hasTest() bool {
+	for i := range c.written {
+		w := &c.written[i]
+		index, known := findKeyword(w.keyword)
+		if known && (w.op <= NotEqual || keywords[index].sets == none && keywords[index].tests != none ||
+			w.keyword == "ENV" && c.dialect == Classic && i < c.lastGuarded) {
+			return true
+		}
+	}
+	return false
+}
+
+// honoursOldOptions reports whether the running rule's 2005 options count. A vendor's modern file may have a stale
+// one that nobody has noticed, because systemd, which always has a devtmpfs, ignores it.
+func (e *Event) honoursOldOptions() bool { return e.rule.flags&isClassic != 0 || e.MakesNodes() }
+
 // noteOldSubstitution reports whether a %e or a length counts as one, and notices that the file uses it.
 // Both also occur in the shell commands of today's rules, as formats for date and printf.
 func (c *compiler) noteOldSubstitution(t *Term, s substitution, at int) bool {
 	unmistakable := t.Key == Name || t.Key == Symlink || s.kind == 's'
 	c.isOld = c.isOld || unmistakable
-	if c.dialect != Classic {
+	if c.dialect == Modern || !c.isOldRule && !unmistakable {
 		return false
 	}
+	t.flags |= classic
 	if s.kind == 'e' {
 		t.flags |= enumerates
 		c.report(conffile.Note, problem{at, "%e is from the 2005 manual", "use %n, or a link named after a serial number or path"})

@@ -85,7 +85,6 @@ type Event struct {
 	final      uint64         // a bit for each Key that := closed
 	finalNames ordered.Map    // by finalName, for the keys with braces; a property's has its value
 	later      Term           // stands for a RUN whose rule is over
-	trusted    ordered.Map    // properties whose spaces and quotes the administrator wrote
 	buffer     []byte
 	candidates []uint64 // a bit for each rule that could fire
 }
@@ -143,7 +142,6 @@ func (e *Event) refuseAt(level logger.Level, cause string) {
 // Apply runs the rules for e, filling its Plan and its device's Record.
 func (s *Set) Apply(e *Event) {
 	e.Labels.Clear()
-	e.trusted.Clear()
 	e.finalNames.Clear()
 	e.Plan = Plan{Permissions: noPermissions(), Run: e.Run[:0]}
 	e.set, e.matched, e.result, e.final = s, nil, "", 0
@@ -160,7 +158,7 @@ func (s *Set) Apply(e *Event) {
 		if next++; !e.run(rule, workKinds[work]) {
 			continue
 		}
-		if rule.flags&endsRules != 0 {
+		if rule.flags&endsRules != 0 && e.honoursOldOptions() {
 			break
 		}
 		if rule.Jump != 0 {

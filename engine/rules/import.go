@@ -44,13 +44,13 @@ func (e *Event) call(t *Term) (string, bool) {
 		ok = climbs(value) <= climbs(t.Value) && e.importFile(value)
 	case ImportDB:
 		if output, ok = e.Previous.Properties.Lookup(value); ok {
-			e.setProperty(value, output, false)
+			e.setProperty(value, output, e.Previous.Spellings.Get(value))
 		} else {
 			ok = e.Device.Kernel().Has(value)
 		}
 	case ImportCmdline:
 		if output, ok = e.Effects.KernelOption(value); ok {
-			e.setProperty(value, output, true)
+			e.setProperty(value, output, spell(output))
 		}
 	case ImportParent:
 		ok = e.importParent(value)
@@ -69,6 +69,7 @@ func (e *Event) importFile(path string) bool {
 }
 
 // importLines sets a property for each line of the form KEY=VALUE, where the value may be in quotes.
+// Trusted content is the administrator's text, and not a device's.
 func (e *Event) importLines(content string, trusted bool) {
 	for line := range strings.Lines(content) {
 		key, value, _ := strings.Cut(line, "=")
@@ -76,8 +77,12 @@ func (e *Event) importLines(content string, trusted bool) {
 		if key == "" || key[0] == '#' || value == "" {
 			continue
 		}
-		if unquoted := text.Unquote(value); unquoted != value || value[0] != '"' && value[0] != '\'' {
-			e.setProperty(key, unquoted, trusted)
+		switch unquoted := text.Unquote(value); {
+		case unquoted == value && (value[0] == '"' || value[0] == '\''):
+		case trusted:
+			e.setProperty(key, unquoted, spell(unquoted))
+		default:
+			e.setProperty(key, unquoted, "")
 		}
 	}
 }
@@ -89,19 +94,19 @@ func (e *Event) importParent(pattern string) bool {
 	}
 	for _, p := range parent.Kernel().Pairs() {
 		if glob.Match(pattern, p.Key) {
-			e.setProperty(p.Key, p.Value, false)
+			e.setProperty(p.Key, p.Value, "")
 		}
 	}
 	for _, p := range parent.Record().Properties.Pairs() {
 		if glob.Match(pattern, p.Key) {
-			e.setProperty(p.Key, p.Value, false)
+			e.setProperty(p.Key, p.Value, parent.Record().Spellings.Get(p.Key))
 		}
 	}
 	return true
 }
 
-// setProperty sets a property. A trusted value may later give a command several arguments.
-func (e *Event) setProperty(key, value string, trusted bool) {
+// setProperty sets a property. With a spelling, see spell, it may later give a command several arguments.
+func (e *Event) setProperty(key, value, spelling string) {
 	properties := &e.Device.Record().Properties
 	switch {
 	case isKernelProperty(key):
@@ -113,8 +118,10 @@ func (e *Event) setProperty(key, value string, trusted bool) {
 		e.refuse("the device has reached the limit of 16384 properties")
 	default:
 		e.Device.SetProperty(key, value)
-		if trusted && strings.ContainsAny(value, commandBytes) {
-			e.trusted.Set(key, value)
+		if spellings := &e.Device.Record().Spellings; strings.ContainsAny(spelling, commandBytes) {
+			spellings.Set(key, spelling)
+		} else {
+			spellings.Delete(key)
 		}
 		e.step(Assigned, key, value)
 	}

@@ -62,11 +62,13 @@ type compiler struct {
 
 	file         *File
 	firstFinding int
-	dialect      Dialect // Auto until the file shows itself to be classic
-	isOld        bool    // it has
+	dialect      Dialect // Auto for a modern file in which 2005 keys work too
+	isOld        bool    // the file uses something that only the 2005 manual has
+	later        string  // and yet this, which came after it
 
 	rule        Rule
-	lastGuarded int // see findLastGuarded
+	isOldRule   bool // its tests and substitutions are read as in 2005
+	lastGuarded int  // see findLastGuarded
 	written     []written
 	terms       []Term
 }
@@ -92,7 +94,7 @@ func (c *compiler) warn(at int, cause, remedy string) {
 
 func (c *compiler) compileFile(file *File, content string) {
 	c.set.Files = append(c.set.Files, file)
-	c.file, c.dialect, c.isOld = file, c.set.options.Dialect, false
+	c.file, c.dialect, c.isOld, c.later = file, c.set.options.Dialect, false, ""
 	if file.Builtin != "" {
 		c.dialect = Modern
 	}
@@ -104,7 +106,10 @@ func (c *compiler) compileFile(file *File, content string) {
 		c.compileLines(content)
 	}
 	if c.dialect == Auto && c.isOld {
-		c.set.Rules, c.findings, c.dialect = c.set.Rules[:firstRule], c.findings[:c.firstFinding], Classic
+		if c.later = c.findLaterSyntax(content); c.later == "" {
+			c.dialect = Classic
+		}
+		c.set.Rules, c.findings = c.set.Rules[:firstRule], c.findings[:c.firstFinding]
 		c.compileLines(content)
 	}
 	c.resolveJumps(firstRule)
@@ -120,20 +125,23 @@ func (c *compiler) compileLines(content string) {
 	}
 }
 
-func (c *compiler) compileRule() *problem {
-	c.written, c.terms = c.written[:0], c.terms[:0]
-	for {
+// readTerms reads the current line into c.written.
+func (c *compiler) readTerms() *problem {
+	for c.written = c.written[:0]; ; {
 		c.written = append(c.written, written{})
-		more, p := c.nextTerm(&c.written[len(c.written)-1])
-		if p != nil {
-			return p
-		} else if !more {
+		if more, p := c.nextTerm(&c.written[len(c.written)-1]); p != nil || !more {
 			c.written = c.written[:len(c.written)-1]
-			break
+			return p
 		}
 	}
-	c.rule = Rule{File: c.file, Line: uint32(c.pieces[0].line)}
-	if c.dialect == Classic {
+}
+
+func (c *compiler) compileRule() *problem {
+	if p := c.readTerms(); p != nil {
+		return p
+	}
+	c.rule, c.terms = Rule{File: c.file, Line: uint32(c.pieces[0].line)}, c.terms[:0]
+	if c.isOldRule = c.dialect == Classic || c.later != "" && c.hasOldKey(); c.dialect == Classic {
 		c.lastGuarded = c.findLastGuarded()
 	}
 	for i := range c.written {

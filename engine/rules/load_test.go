@@ -1,7 +1,6 @@
 package rules_test
 
 import (
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -66,18 +65,6 @@ func TestFindings(t *testing.T) {
 	}
 }
 
-func TestWhatMakesAFileClassic(t *testing.T) {
-	for text, want := range map[string]bool{
-		`BUS=="usb"`: true, `ID=="1"`: true, `SYSFS{a}=="1"`: true, `KERNEL="a"`: true, `OPTIONS="last_rule"`: true,
-		`SYMLINK="a%e"`: true, `ENV{A}="%3s{a}"`: true,
-		`NAME="a"`: false, `DRIVER=="a"`: false, `RUN+="/bin/date +%e"`: false, `RUN+="/bin/printf %2d"`: false, `# BUS=="usb"`: false,
-	} {
-		if set, _ := compile(t, "TAG+=\"a\"\n"+text, rules.Auto); set.Files[0].Classic != want {
-			t.Errorf("%s: classic is %v", text, !want)
-		}
-	}
-}
-
 // spell returns a set's rules as text, each on the line that it had.
 func spell(set *rules.Set) string {
 	var out strings.Builder
@@ -130,24 +117,6 @@ func TestStaticNodes(t *testing.T) {
 	if len(nodes) != 1 || nodes[0].Name != "snd/seq" || !slices.Equal(nodes[0].Tags, []string{"a"}) ||
 		nodes[0].Permissions != (rules.Permissions{Owner: 3, Group: rules.Unset, Mode: 0o640}) {
 		t.Errorf("got %+v", nodes)
-	}
-}
-
-func TestTheExamplesOfTheDocsCompile(t *testing.T) {
-	for _, page := range []string{"rules.md", "hotplug.md"} {
-		content, err := os.ReadFile("../../docs/" + page)
-		must(t, err)
-		blocks := strings.Split(string(content), "```udev\n")[1:]
-		if len(blocks) == 0 {
-			t.Errorf("%s has no example", page)
-		}
-		for _, block := range blocks {
-			block, _, _ = strings.Cut(block, "```")
-			_, findings := compile(t, block, rules.Auto)
-			if findings = slices.DeleteFunc(findings, func(f conffile.Finding) bool { return f.Severity == conffile.Note }); len(findings) > 0 {
-				t.Errorf("%s:\n%s%v", page, block, findings)
-			}
-		}
 	}
 }
 

@@ -15,6 +15,8 @@ var optionNames = [...]string{
 	"link_priority", "static_node", "string_escape", "log_level", "event_timeout",
 }
 
+func isOption(name string) bool { return slices.Contains(optionNames[:], name) }
+
 // compileOptions replaces the OPTIONS term with one term for each option in its value.
 func (c *compiler) compileOptions(w *written) *problem {
 	template := c.terms[len(c.terms)-1]
@@ -23,14 +25,11 @@ func (c *compiler) compileOptions(w *written) *problem {
 		t := template
 		var hasValue bool
 		t.Attr, t.Value, hasValue = strings.Cut(text.Trim(option), "=")
-		if today := oldOption(t.Attr); today != "" {
-			c.isOld = true
-			if c.dialect == Modern {
-				c.warn(w.valueAt, "option "+t.Attr+" is from the 2005 manual, and is ignored in the modern dialect", today)
+		if oldOption(t.Attr) != "" {
+			if !c.acceptOldOption(t.Attr, w.valueAt) {
 				continue
 			}
-			c.report(conffile.Note, problem{w.valueAt, "option " + t.Attr + " is from the 2005 manual", today})
-		} else if !slices.Contains(optionNames[:], t.Attr) {
+		} else if !isOption(t.Attr) {
 			c.warn(w.valueAt, "unknown option "+strconv.Quote(t.Attr)+" is ignored", suggest(t.Attr, optionNames[:]))
 			continue
 		} else if wanted := t.parseOptionValue(); wanted != "" {
@@ -41,10 +40,7 @@ func (c *compiler) compileOptions(w *written) *problem {
 			c.report(conffile.Warning, *p)
 			continue
 		}
-		switch t.Attr {
-		case "last_rule", "ignore_device":
-			c.rule.flags |= endsRules
-		case "keep_processes":
+		if t.Attr == "keep_processes" {
 			c.rule.flags |= keepsProcesses
 		}
 		c.terms = append(c.terms, t)

@@ -186,7 +186,7 @@ type Dialect uint8
 
 // The dialects.
 const (
-	Auto Dialect = iota // classic for a file that uses something only that manual has
+	Auto Dialect = iota // classic for a file that needs that manual, and has nothing from later
 	Modern
 	Classic
 )
@@ -221,6 +221,8 @@ type Options struct {
 	Builtins []string
 	// Notes asks for findings on style and old spellings as well.
 	Notes bool
+	// MakesNodes, if not nil, is Event.MakesNodes. Where it holds, a modern file's 2005 options work, and need no warning.
+	MakesNodes func() bool
 	// Only, if not nil, is the one event that the Set is for.
 	Only *Subject
 }

@@ -132,10 +132,7 @@ func (e *Event) expand(template string, needed bool, use use) string {
 		case use == asLink && sub.kind != 'c':
 			value = text.JoinWords(value)
 		case use >= asCommand:
-			// A value that is one substitution, as in RUN+="$env{REMOVE_CMD}", is meant as a whole command.
-			if whole := len(out) == 0 && e.term.isCommand(); !whole && !e.mayHoldArguments(sub, value) {
-				value = protect(value)
-			}
+			value = e.markForCommand(sub, value, len(out) == 0 && e.term.isCommand())
 			if use == asLaterCommand && indexSubstitution(value) >= 0 {
 				value = strings.ReplaceAll(strings.ReplaceAll(value, "%", "%%"), "$", "$$")
 			}

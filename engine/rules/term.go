@@ -73,7 +73,7 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 		if t.Key = word.tests; t.Key == none {
 			return &problem{w.opAt, w.keyword + " cannot be compared with " + t.Op.String(), "use = to assign it"}
 		}
-		if c.dialect == Classic && (t.Key == Driver || word.name == "BUS" || word.name == "ID") {
+		if c.isOldRule && (t.Key == Driver || word.name == "BUS" || word.name == "ID") {
 			if t.flags |= onBus; t.Key == Driver {
 				t.Key = Drivers
 				c.report(conffile.Note, problem{w.at, "DRIVER also searches the parents here, as in the 2005 manual", "write DRIVERS"})

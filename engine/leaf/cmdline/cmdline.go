@@ -25,24 +25,44 @@ func Read(proc string) Line {
 	return Parse(content)
 }
 
-// Parse splits a command line.
+// Parse splits a command line as the kernel does: at white space outside double quotes. A single quote and a backslash
+// are plain characters, and an open quote runs to the end.
 func Parse(s string) Line {
-	words := text.SplitQuoted(s)
-	line := make(Line, len(words))
-	for i, word := range words {
-		line[i].Key, line[i].Value, line[i].HasValue = strings.Cut(word, "=")
+	line := make(Line, 0, strings.Count(s, " ")+1)
+	for s = text.Trim(s); s != ""; s = text.TrimLeft(s) {
+		end := 0
+		for quoted := false; end < len(s) && (quoted || !text.IsSpace(s[end])); end++ {
+			quoted = quoted != (s[end] == '"')
+		}
+		var option Option
+		option.Key, option.Value, option.HasValue = strings.Cut(strings.ReplaceAll(s[:end], `"`, ""), "=")
+		line, s = append(line, option), s[end:]
 	}
 	return line
 }
 
-// Lookup returns the last option called key.
+// Lookup returns the last option called key. A value that is wholly in single quotes loses them, as it does for systemd.
 func (l Line) Lookup(key string) (Option, bool) {
 	for i := len(l) - 1; i >= 0; i-- {
 		if SameKey(l[i].Key, key) {
-			return l[i], true
+			return withoutSingleQuotes(l[i], l[i+1:]), true
 		}
 	}
 	return Option{}, false
+}
+
+// withoutSingleQuotes takes as many of the following words as a quoted value has. A quote that is never closed stays.
+func withoutSingleQuotes(option Option, following Line) Option {
+	value, quoted := strings.CutPrefix(option.Value, "'")
+	for ; quoted && !strings.HasSuffix(value, "'") && len(following) > 0; following = following[1:] {
+		if value += " " + following[0].Key; following[0].HasValue {
+			value += "=" + following[0].Value
+		}
+	}
+	if value, closed := strings.CutSuffix(value, "'"); quoted && closed {
+		option.Value = value
+	}
+	return option
 }
 
 // Bool returns the last option called key as a switch. A bare key is on.

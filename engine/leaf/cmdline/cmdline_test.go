@@ -31,6 +31,15 @@ func TestParse(t *testing.T) {
 	}
 }
 
+func TestSingleQuotesHideNoOption(t *testing.T) {
+	line := Parse(`a='1' b='x y=z' label=Bob's c=3 open='tis d=4`)
+	for key, want := range map[string]string{"a": "1", "b": "x y=z", "label": "Bob's", "c": "3", "open": "'tis", "d": "4"} {
+		if option, _ := line.Lookup(key); option.Value != want {
+			t.Errorf("%s is %q, want %q", key, option.Value, want)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add(`a b="c d" 'e`)
 	f.Fuzz(func(t *testing.T, s string) {

@@ -24,7 +24,9 @@ type catalog struct {
 	log      logger.Logger
 	stamp    conffile.Stamp
 
-	aliasIndex, symbolIndex, depIndex, builtinIndex lazyIndex
+	aliasIndex, symbolIndex, depIndex, builtinIndex, omittedIndex lazyIndex
+	// unindexed says that there are modules, but that an index that leads to them was asked for and is missing.
+	unindexed bool
 }
 
 type lazyIndex struct {
@@ -51,17 +53,40 @@ func moduleDirs(r *roots.Roots) (use, other string) {
 	return use, other
 }
 
-func openCatalog(system *builtin.System) *catalog {
+// Sources overrides where a Loader looks. The zero value is the running kernel's modules and the usual modprobe.d.
+type Sources struct {
+	ModuleDir string
+	Config    []string // files and directories
+}
+
+func (s Sources) configPaths(r *roots.Roots) (dirs []string, files []conffile.File) {
+	if s.Config == nil {
+		return r.Search("modprobe.d"), nil
+	}
+	for _, path := range s.Config {
+		if rawfs.CWD.Exists(path, "/.") {
+			dirs = append(dirs, path)
+		} else if path != roots.Host().Dev+"/null" {
+			files = append(files, conffile.File{Name: rawfs.Base(path), Path: path})
+		}
+	}
+	return dirs, files
+}
+
+func openCatalog(system *builtin.System, sources Sources) *catalog {
 	dir, other := moduleDirs(&system.Roots)
+	if sources.ModuleDir != "" {
+		dir = sources.ModuleDir
+	}
 	c := &catalog{top: system.Roots.Top, dir: dir, log: system.Log}
-	c.aliasIndex.kind, c.symbolIndex.kind = index.Aliases, index.Symbols
+	c.aliasIndex.kind, c.symbolIndex.kind, c.omittedIndex.kind = index.Aliases, index.Symbols, index.Omitted
 	c.depIndex.kind, c.builtinIndex.kind = index.Dependencies, index.Builtins
 
-	dirs := system.Roots.Search("modprobe.d")
+	dirs, single := sources.configPaths(&system.Roots)
 	softdep := conffile.File{Name: "modules.softdep", Path: dir + "/modules.softdep"}
 	c.stamp.Add(dir, other)
 	c.stamp.Add(dirs...)
-	files, findings := conffile.List(dirs, ".conf", softdep)
+	files, findings := conffile.List(dirs, ".conf", append(single, softdep)...)
 	c.stamp.AddFiles(files)
 	for _, file := range files {
 		content, err := file.Text()
@@ -80,6 +105,7 @@ func (c *catalog) close() {
 	c.symbolIndex.Close()
 	c.depIndex.Close()
 	c.builtinIndex.Close()
+	c.omittedIndex.Close()
 }
 
 // openIndex reports whether one form of an index could be opened.
@@ -101,8 +127,8 @@ func (c *catalog) openIndex(x *lazyIndex, binary bool) bool {
 func (c *catalog) lookup(x *lazyIndex, key string) []string {
 	if !x.opened {
 		x.opened = true
-		if !c.openIndex(x, true) {
-			c.openIndex(x, false)
+		if !c.openIndex(x, true) && !c.openIndex(x, false) {
+			c.reportMissing(x)
 		}
 	}
 	values, err := x.Lookup(key)
@@ -112,6 +138,22 @@ func (c *catalog) lookup(x *lazyIndex, key string) []string {
 		values, _ = x.Lookup(key) // only the binary form can be damaged
 	}
 	return values
+}
+
+// reportMissing says once that modules cannot be found. A kernel that has none needs no index.
+func (c *catalog) reportMissing(x *lazyIndex) {
+	needed := x.kind == index.Aliases || x.kind == index.Dependencies
+	if needed && !c.unindexed && !rawfs.CWD.Exists(x.Path) && holdsModule(c.dir) {
+		c.unindexed = true
+		c.log.Warn(c.dir, " has modules but no ", string(x.kind), ", so they cannot be found; run depmod")
+	}
+}
+
+func holdsModule(dir string) bool {
+	entries, _ := rawfs.CWD.List(dir)
+	return slices.ContainsFunc(entries, func(entry rawfs.Entry) bool {
+		return strings.Contains(entry.Name, ".ko") || entry.Type == unix.DT_DIR && holdsModule(dir+"/"+entry.Name)
+	})
 }
 
 // modules returns the modules that a name or alias in normal form stands for. The first source that knows it decides.
@@ -126,12 +168,29 @@ func (c *catalog) modules(alias string) []string {
 	case names != nil:
 		return names
 	// A device's alias has a colon, and no module's name does.
-	case strings.IndexByte(alias, ':') < 0 && c.lookup(&c.depIndex, alias) != nil, c.installs.has(alias):
+	case strings.IndexByte(alias, ':') < 0 && c.lookup(&c.depIndex, alias) != nil, c.installs.named(alias) != nil:
 		return []string{alias}
 	case strings.HasPrefix(alias, "symbol:"):
 		return c.lookup(&c.symbolIndex, alias)
 	}
 	return c.lookup(&c.aliasIndex, alias)
+}
+
+// builtIn returns the modules inside the kernel that a name or alias in normal form stands for.
+// It may read a file of some size, so it is not for the alias of every device.
+func (c *catalog) builtIn(alias string) (modules []string) {
+	if c.lookup(&c.builtinIndex, alias) != nil {
+		return []string{alias}
+	}
+	// The file is a list of "MODULE.KEY=VALUE", each ended by a NUL.
+	info, _ := rawfs.CWD.ReadFile(index.MaxSize, c.dir, "/modules.builtin.modinfo")
+	for entry := range strings.SplitSeq(info, "\x00") {
+		module, rest, _ := strings.Cut(entry, ".")
+		if pattern, ok := strings.CutPrefix(rest, "alias="); ok && glob.Match(index.Normal(pattern), alias) && !slices.Contains(modules, module) {
+			modules = append(modules, strings.Clone(module))
+		}
+	}
+	return modules
 }
 
 // files returns the path of a module, or "", and those of the modules it needs, the most basic last.

@@ -12,31 +12,37 @@ import (
 
 // config is what modprobe.d, modules.softdep and the kernel's command line say, in that order.
 type config struct {
-	aliases, blacklist, options, installs, softdeps directives
+	aliases, blacklist, options, installs, removes, softdeps directives
+	// forbidden is the kernel's own blacklist. Unlike ours, it also stops a module that another one needs.
+	forbidden []string
 }
 
 // directive is a line such as "options NAME VALUE".
-type directive struct{ name, value string }
+type directive struct {
+	name, value string
+	origin      string // the file that has it, or "the kernel's command line"
+}
 
 type directives []directive
 
-// first returns the value of the first directive whose name, as a pattern, matches module.
-func (list directives) first(module string) (string, bool) {
+// first returns the first directive whose name, as a pattern, matches module. If there is none, its value is "".
+func (list directives) first(module string) directive {
 	for _, d := range list {
 		if glob.Match(d.name, module) {
-			return d.value, true
+			return d
 		}
 	}
-	return "", false
+	return directive{}
 }
 
-func (list directives) has(name string) bool {
-	for _, d := range list {
-		if d.name == name {
-			return true
+// named returns the first directive with exactly that name, or nil.
+func (list directives) named(name string) *directive {
+	for i := range list {
+		if list[i].name == name {
+			return &list[i]
 		}
 	}
-	return false
+	return nil
 }
 
 func cutWord(s string) (word, rest string) {
@@ -53,7 +59,7 @@ func (c *config) parse(path, content string) (findings []conffile.Finding) {
 		var line string
 		var count int
 		line, content, count = cutLogicalLine(content)
-		if cause, remedy := c.add(text.Trim(line)); cause != "" {
+		if cause, remedy := c.add(path, text.Trim(line)); cause != "" {
 			column := len(line) - len(text.TrimLeft(line)) + 1
 			findings = append(findings, conffile.Finding{File: path, Line: number, Col: column, Cause: cause, Remedy: remedy})
 		}
@@ -81,7 +87,7 @@ func cutLogicalLine(s string) (line, rest string, count int) {
 	return string(joined), strings.TrimPrefix(s, "\n"), count
 }
 
-func (c *config) add(line string) (cause, remedy string) {
+func (c *config) add(path, line string) (cause, remedy string) {
 	if line == "" || line[0] == '#' {
 		return "", ""
 	}
@@ -102,9 +108,11 @@ func (c *config) add(line string) (cause, remedy string) {
 		list, usage, value = &c.options, "MODULE OPTION...", strings.ReplaceAll(value, "\t", " ")
 	case "install":
 		list, usage = &c.installs, "MODULE COMMAND"
+	case "remove":
+		list, usage = &c.removes, "MODULE COMMAND"
 	case "softdep":
 		list, usage = &c.softdeps, "MODULE pre: MODULE... post: MODULE..."
-	case "remove", "weakdep": // nothing to do with loading
+	case "weakdep": // only for those who build images
 		return "", ""
 	default:
 		if near := text.Nearest(command, []string{"alias", "blacklist", "options", "install", "softdep"}); near != "" {
@@ -115,19 +123,23 @@ func (c *config) add(line string) (cause, remedy string) {
 	if value == "" {
 		return `"` + command + `" lacks an argument`, `write "` + command + " " + usage + `"`
 	}
-	*list = append(*list, directive{index.Normal(name), value})
+	*list = append(*list, directive{index.Normal(name), value, path})
 	return "", ""
 }
 
-// addCmdline adds modprobe.blacklist=A,B and MODULE.OPTION[=VALUE].
+// addCmdline adds modprobe.blacklist=A,B, module_blacklist=A,B and MODULE.OPTION[=VALUE].
 func (c *config) addCmdline(line cmdline.Line) {
+	const origin = "the kernel's command line"
+	if option, given := line.Lookup("module_blacklist"); given {
+		c.forbidden = strings.Split(option.Value, ",")
+	}
 	for _, word := range line {
 		module, option, _ := strings.Cut(word.Key, ".")
 		switch {
 		case module == "" || option == "":
 		case word.Key == "modprobe.blacklist":
 			for _, name := range strings.Split(word.Value, ",") {
-				c.blacklist = append(c.blacklist, directive{name: index.Normal(name)})
+				c.blacklist = append(c.blacklist, directive{name: index.Normal(name), origin: origin})
 			}
 		default:
 			if strings.ContainsAny(word.Value, " \t") {
@@ -135,7 +147,7 @@ func (c *config) addCmdline(line cmdline.Line) {
 			} else if word.HasValue {
 				option += "=" + word.Value
 			}
-			c.options = append(c.options, directive{index.Normal(module), option})
+			c.options = append(c.options, directive{index.Normal(module), option, origin})
 		}
 	}
 }
@@ -153,7 +165,7 @@ func (c *config) optionsFor(module, alias string) string {
 
 // softdepsOf returns the names or aliases to load before and after a module. Only the first directive counts.
 func (c *config) softdepsOf(module string) (before, after []string) {
-	rest, _ := c.softdeps.first(module)
+	rest := c.softdeps.first(module).value
 	var list *[]string
 	for rest != "" {
 		var word string

@@ -3,7 +3,6 @@ package kmod
 import (
 	"errors"
 	"runtime"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -28,16 +27,16 @@ func insert(system *builtin.System, path, options string) error {
 	}
 	defer rawfs.Close(fd)
 
-	format := compressionOf(path)
+	var buffer [unpack.HeaderSize]byte
+	n, _ := unix.Pread(fd, buffer[:], 0) // a file that cannot be read fails below
+	header := buffer[:max(n, 0)]
+	format := unpack.Format(header)
 	if format == "" {
 		if err = insertFile(fd, options, 0); err != unix.ENOSYS { // before Linux 3.8
 			return err
 		}
-	} else if offered, _ := rawfs.CWD.ReadFile(64, system.Roots.Sys, "/module/compression"); text.Trim(offered) == format {
-		// The kernel's decoders refuse some valid files, such as xz with its default check.
-		if err = insertFile(fd, options, unix.MODULE_INIT_COMPRESSED_FILE); err != unix.EINVAL {
-			return err
-		}
+	} else if kernelUnpacks(system, format, header) {
+		return insertFile(fd, options, unix.MODULE_INIT_COMPRESSED_FILE)
 	}
 	image, err := readImage(fd, format != "")
 	if err != nil {
@@ -47,17 +46,28 @@ func insert(system *builtin.System, path, options string) error {
 	return unix.InitModule(image, options)
 }
 
-// compressionOf returns the kernel's name for the format that a file's name promises, or "".
-func compressionOf(path string) string {
-	switch path[strings.LastIndexByte(path, '.')+1:] {
-	case "gz":
-		return "gzip"
-	case "xz":
-		return "xz"
-	case "zst":
-		return "zstd"
+// kernelUnpacks reports whether the kernel can read a compressed file. Trying it is no way to find out: the kernel answers
+// EINVAL for a file that it cannot read, but also for a bad option, and a second try would then load the module twice.
+func kernelUnpacks(system *builtin.System, format string, header []byte) bool {
+	const gzipFlagsAt, gzipHasName, xzCheckAt, xzCRC32, zstdFrameStart = 3, 8, 7, 1, 0x28
+	offered, _ := rawfs.CWD.ReadFile(64, system.Roots.Sys, "/module/compression")
+	switch {
+	case text.Trim(offered) != format:
+		return false
+	case format == "gzip": // Of the optional fields it skips only the name.
+		return header[gzipFlagsAt]&^gzipHasName == 0
+	case format == "xz": // It lacks CRC64, which is the default of xz.
+		return header[xzCheckAt] <= xzCRC32
 	}
-	return ""
+	return header[0] == zstdFrameStart // It does not pass over the frames that hold no content.
+}
+
+// unload takes a module out of the kernel. It does not wait for one that is in use.
+func unload(system *builtin.System, module string) error {
+	if system.Roots.Top != "" {
+		return errors.New("it belongs to another system than the running one")
+	}
+	return unix.DeleteModule(module, unix.O_NONBLOCK)
 }
 
 func insertFile(fd int, options string, flags int) error {

@@ -18,8 +18,12 @@ import (
 
 // Loader loads the modules of one system. Its methods are safe for concurrent use.
 type Loader struct {
+	// Sources may be set before the first use.
+	Sources Sources
+
 	system *builtin.System
 	insert func(system *builtin.System, path, options string) error
+	unload func(system *builtin.System, module string) error
 
 	mu      sync.Mutex // never held while a module loads
 	catalog *catalog   // nil until it is needed
@@ -27,7 +31,9 @@ type Loader struct {
 }
 
 // New returns a Loader that has read nothing yet.
-func New(system *builtin.System) *Loader { return &Loader{system: system, insert: insert} }
+func New(system *builtin.System) *Loader {
+	return &Loader{system: system, insert: insert, unload: unload}
+}
 
 // Run is the builtin: "load [ALIAS...]", by default for the device's MODALIAS.
 // A module that fails to load is logged, and does not fail the rule.
@@ -44,7 +50,9 @@ func (l *Loader) Run(call *builtin.Call) error {
 	}
 	for _, alias := range aliases {
 		for _, steps := range l.plans(alias, call.Log) {
-			l.follow(steps, call)
+			if failure := l.follow(steps, call, nil); failure != nil {
+				failure.log(call.Log)
+			}
 		}
 	}
 	return nil
@@ -72,37 +80,51 @@ func (l *Loader) Refresh() {
 	}
 }
 
+// Close releases the indexes. A later call opens them again.
+func (l *Loader) Close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.catalog != nil {
+		l.forget()
+	}
+}
+
 func (l *Loader) forget() {
 	l.catalog.close()
 	l.catalog = nil
 }
 
-// plans returns the steps for each module of an alias that is neither loaded nor blacklisted.
-// It alone reads the mapped files, and returns nothing that points into them.
-func (l *Loader) plans(alias string, log logger.Logger) (plans [][]step) {
+// consult is the only way to the mapped files. What read keeps must not point into them.
+func (l *Loader) consult(log logger.Logger, read func(*catalog)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.catalog == nil {
-		l.catalog = openCatalog(l.system)
+		l.catalog = openCatalog(l.system, l.Sources)
 	}
 	defer l.surviveFault(debug.SetPanicOnFault(true), log)
+	read(l.catalog)
+}
 
+// plans returns the steps for each module of an alias that is neither loaded nor blacklisted.
+func (l *Loader) plans(alias string, log logger.Logger) (plans [][]step) {
 	alias = index.Normal(alias)
-	modules := l.catalog.modules(alias)
-	if modules == nil {
-		log.Debug("no loadable module for ", alias)
-	}
-	for _, module := range modules {
-		if l.catalog.blacklist.has(module) {
-			log.Debug("module ", module, " is blacklisted")
-		} else if l.isLive(module) {
-			log.Debug("module ", module, " is loaded already")
-		} else if steps, err := l.catalog.plan(module, alias); err != nil {
-			log.Warn("cannot load module ", module, ": ", err.Error())
-		} else {
-			plans = append(plans, steps)
+	l.consult(log, func(c *catalog) {
+		modules := c.modules(alias)
+		if modules == nil {
+			log.Debug("no loadable module for ", alias)
 		}
-	}
+		for _, module := range modules {
+			if c.blacklist.named(module) != nil {
+				log.Debug("module ", module, " is blacklisted")
+			} else if l.isLive(module) {
+				log.Debug("module ", module, " is loaded already")
+			} else if steps, err := c.plan(target{module, alias}, false); err != nil {
+				log.Warn("cannot load module ", module, ": ", err.Error())
+			} else {
+				plans = append(plans, steps)
+			}
+		}
+	})
 	return plans
 }
 
@@ -132,53 +154,59 @@ func (l *Loader) isLive(module string) bool {
 	return string(state) == "live\n"
 }
 
-func (l *Loader) follow(steps []step, call *builtin.Call) {
+// follow takes steps until a required one fails, and returns that failure. Unless it is nil,
+// announce hears of each step that is about to be taken.
+func (l *Loader) follow(steps []step, call *builtin.Call, announce func(step)) *failure {
 	for _, s := range steps {
-		err := l.take(s, call)
-		if err == nil {
-			continue
-		}
-		level := logger.Warning
-		switch err {
-		case unix.ENODEV, unix.ENXIO, unix.EOPNOTSUPP, unix.EBUSY, errNoModule:
-			level = logger.Debug // a driver that declines the hardware, or "alias NAME off": every boot has some
-		case unix.ENOENT:
-			err = errors.New("it needs an unknown symbol; see the kernel's log")
-		}
-		if !s.required {
-			level = logger.Debug
-		}
-		call.Log.Log(level, "cannot load module ", s.module, ": ", err.Error())
-		if s.required {
-			return
+		err := l.take(s, call, announce)
+		if err != nil && s.required {
+			return &failure{s.module, err}
+		} else if err != nil {
+			call.Log.Debug((&failure{s.module, err}).Error())
 		}
 	}
+	return nil
 }
 
-var errNoModule = errors.New("modules.dep does not list it")
-
-func (l *Loader) take(s step, call *builtin.Call) error {
+func (l *Loader) take(s step, call *builtin.Call, announce func(step)) error {
 	defer l.release(s.module, l.claim(s.module))
-	switch {
-	case l.isLive(s.module):
+	if l.isLive(s.module) {
 		return nil
-	case s.command == "" && s.path == "":
+	} else if s.command == "" && s.path == "" {
 		return errNoModule
-	case l.system.DryRun:
+	}
+	if announce != nil {
+		announce(s)
+	}
+	if l.system.DryRun {
 		call.Log.Debug("would load module ", s.module)
 		return nil
-	case s.command == "":
-		call.Log.Debug("loading ", s.path, " ", s.options)
-		if err := l.insert(l.system, s.path, s.options); err != unix.EEXIST {
-			return err
-		}
-		return nil
-	case call.Spawn == nil:
-		return errors.New("it has an install command, and no program may run here")
 	}
-	script := `export MODPROBE_MODULE="$0"; ` + strings.ReplaceAll(s.command, "$CMDLINE_OPTS", s.options)
-	if err := call.Spawn([]string{"/bin/sh", "-c", script, s.module}); err != nil {
-		return errors.New("its install command failed: " + err.Error())
+	var err error
+	if s.command != "" {
+		err = runCommand(call.Spawn, "install", s.script(), s.module)
+	} else {
+		call.Log.Debug("loading ", s.path, " ", s.options)
+		if err = l.insert(l.system, s.path, s.options); err == unix.EEXIST {
+			err = nil
+		} else if err == unix.EPERM && s.forbidden {
+			err = errForbidden
+		}
+	}
+	l.recordOutcome(s.module, err)
+	return err
+}
+
+// script returns a step's install command as the shell gets it.
+func (s step) script() string { return strings.ReplaceAll(s.command, "$CMDLINE_OPTS", s.options) }
+
+// runCommand runs a module's install or remove command.
+func runCommand(spawn func(argv []string) error, kind, script, module string) error {
+	if spawn == nil {
+		return errors.New("its " + kind + " command cannot run here")
+	}
+	if err := spawn([]string{"/bin/sh", "-c", `export MODPROBE_MODULE="$0"; ` + script, module}); err != nil {
+		return errors.New("its " + kind + " command failed: " + err.Error())
 	}
 	return nil
 }

@@ -40,6 +40,7 @@ func newBench(t testing.TB, files map[string]string) *bench {
 	b.Write(modules+"/modules.dep", "k/top-half_a.ko.xz: k/middle.ko k/base.ko\nk/middle.ko: k/base.ko\nk/base.ko:\nk/other.ko:\n/opt/extra.ko:\n")
 	b.Write(modules+"/modules.alias", "alias pci:v01d* top-half_a\nalias both-* other\nalias both-* extra\n")
 	b.Write(modules+"/modules.builtin", "k/in-side.ko\n")
+	b.Write(modules+"/modules.builtin.modinfo", "in_side.license=GPL\x00in_side.alias=fs-inner\x00")
 	for path, content := range files {
 		b.Write(path, content)
 	}
@@ -104,6 +105,12 @@ func TestLoad(t *testing.T) {
 		},
 		"install alone":       {conf: "install magic up", aliases: "magic", want: `/bin/sh|-c|export MODPROBE_MODULE="$0"; up|magic`},
 		"install, built in":   {conf: "install in-side up", aliases: "in_side"},
+		"softdep, built in":   {conf: "install base up\nsoftdep base pre: in-side", aliases: "base", want: "base"},
+		"softdep, its alias":  {conf: "install base up\nsoftdep base pre: fs-inner", aliases: "base", want: "base"},
+		"softdep, unknown":    {conf: "install base up\nsoftdep base pre: absent", aliases: "base", want: `/bin/sh|-c|export MODPROBE_MODULE="$0"; up|base`},
+		"pre needs its owner": {conf: "softdep base pre: middle other", want: "other,base,middle,top_half_a"},
+		"post needs the goal": {conf: "softdep base post: top_half_a\nsoftdep middle pre: other", aliases: "middle", want: "base,other,middle,top_half_a"},
+		"apostrophe at boot":  {cmdline: "label=Bob's modprobe.blacklist=other extra.a='b'", aliases: "both-1", want: "extra a='b'"},
 		"softdep and install": {conf: "install base up\nsoftdep base post: other", aliases: "base", want: "base,other"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -148,6 +155,25 @@ func TestFailuresThatStopNothing(t *testing.T) {
 	b := newBench(t, map[string]string{modules + "/modules.softdep": "softdep middle pre: other\n"})
 	b.fails = map[string]error{"other": unix.EINVAL, "base": unix.EEXIST}
 	b.expect(t, "", "base", "other", "middle", "top_half_a")
+}
+
+func TestTheKernelsBlacklistIsNoWarning(t *testing.T) {
+	b := newBench(t, map[string]string{"/proc/cmdline": "module_blacklist=x,middle"})
+	b.fails = map[string]error{"middle": unix.EPERM, "other": unix.EPERM}
+	b.expect(t, "top_half_a other", "base", "middle", "other")
+	if want := "cannot load module other: operation not permitted\n"; b.log.String() != want {
+		t.Errorf("logged %q", &b.log)
+	}
+}
+
+func TestModulesWithoutAnIndexAreReportedOnce(t *testing.T) {
+	for file, warnings := range map[string]int{"/kernel/net/a.ko.xz": 1, "/kernel/net/README": 0} {
+		b := newBench(t, map[string]string{"/proc/sys/kernel/osrelease": "2.0", "/lib/modules/2.0" + file: ""})
+		b.expect(t, "pci:v01d02 base pci:v09")
+		if log := b.log.String(); strings.Count(log, "run depmod\n") != warnings || strings.Count(log, "\n") != warnings {
+			t.Errorf("with %s: logged %q", file, log)
+		}
+	}
 }
 
 func TestDryRun(t *testing.T) {

@@ -14,90 +14,121 @@ var errTooDeep = errors.New("its dependencies are more than 64 modules deep")
 
 // step loads one module.
 type step struct {
-	module   string
-	path     string // empty if there is no such module
-	options  string
-	command  string // an install command, which runs instead
-	required bool   // the later steps are pointless if it fails
+	module    string
+	path      string // empty if there is no such module
+	options   string
+	command   string // an install command, which runs instead
+	required  bool   // the later steps are pointless if it fails
+	forbidden bool   // module_blacklist= names it, so the kernel will refuse it
 }
+
+// target is a module, with the name or alias that led to it.
+type target struct{ module, alias string }
 
 type planner struct {
 	*catalog
-	steps    []step
-	seen     map[string]bool
-	required map[string]bool
+	steps     []step
+	placed    map[string]bool // false from when a module is first met until it has its step
+	required  map[string]bool
+	postponed []target // soft dependencies that need a module which has no step yet
+	bare      string   // a module whose install command and soft dependencies do not count
 }
 
-// plan returns the steps that load a module, which alias led to.
-func (c *catalog) plan(module, alias string) ([]step, error) {
-	p := planner{catalog: c, seen: map[string]bool{}, required: map[string]bool{module: true}}
-	if err := p.add(module, alias, "", 1); err != nil {
+// plan returns the steps that load a module. With bare, its own install command and soft dependencies are left out.
+func (c *catalog) plan(t target, bare bool) ([]step, error) {
+	p := planner{catalog: c, placed: map[string]bool{}, required: map[string]bool{t.module: true}}
+	if bare {
+		p.bare = t.module
+	}
+	if err := p.add(t, "", 1); err != nil {
 		return nil, err
 	}
 	for i := range p.steps {
-		p.steps[i].required = p.required[p.steps[i].module]
+		s := &p.steps[i]
+		s.required, s.forbidden = p.required[s.module], slices.Contains(c.forbidden, s.module)
 	}
 	return p.steps, nil
 }
 
 // add appends a module, after its dependencies and between its soft ones. Another module may have given its path.
-func (p *planner) add(module, alias, knownPath string, depth int) error {
-	if p.seen[module] {
+func (p *planner) add(t target, knownPath string, depth int) error {
+	if _, met := p.placed[t.module]; met {
 		return nil
 	}
 	if depth > maxDepth {
 		return errTooDeep
 	}
-	p.seen[module] = true
-	path, needs := p.files(module)
+	path, needs := p.files(t.module)
 	if path == "" {
 		path = knownPath
 	}
 	if path != "" {
 		path = p.absolute(path)
-	} else if p.lookup(&p.builtinIndex, module) != nil {
+	} else if p.lookup(&p.builtinIndex, t.module) != nil {
 		return nil
 	}
+	p.placed[t.module] = false
 	for _, need := range needs {
-		if p.required[module] {
+		if p.required[t.module] {
 			p.required[index.ModuleName(need)] = true
 		}
 	}
 	for _, need := range slices.Backward(needs) {
-		if err := p.add(index.ModuleName(need), "", need, depth+1); err != nil {
+		if err := p.add(target{module: index.ModuleName(need)}, need, depth+1); err != nil {
 			return err
 		}
 	}
 
-	before, after := p.softdepsOf(module)
-	before, after = p.expand(before), p.expand(after)
-	own := step{module: module, path: path, options: p.optionsFor(module, alias)}
-	if before == nil && after == nil { // modprobe lets a softdep override an install command
-		own.command, _ = p.installs.first(module)
+	own := step{module: t.module, path: path, options: p.optionsFor(t.module, t.alias)}
+	var before, after []string
+	if t.module != p.bare {
+		before, after = p.softdepsOf(t.module)
+		own.command = p.installs.first(t.module).value
 	}
-	if err := p.addAll(before, depth+1); err != nil {
+	// modprobe lets a softdep override an install command, if it names anything that exists.
+	if own.command != "" && slices.ContainsFunc(slices.Concat(before, after), p.knows) {
+		own.command = ""
+	}
+	if err := p.addSoft(p.expand(before), depth+1); err != nil {
 		return err
 	}
-	p.steps = append(p.steps, own)
-	return p.addAll(after, depth+1)
+	p.steps, p.placed[t.module] = append(p.steps, own), true
+	waiting := p.postponed
+	p.postponed = nil
+	return p.addSoft(append(waiting, p.expand(after)...), depth+1)
 }
 
-// expand turns aliases into pairs of a module and its alias.
-func (p *planner) expand(aliases []string) (pairs []string) {
-	for _, alias := range aliases {
-		alias = index.Normal(alias)
-		for _, module := range p.modules(alias) {
-			pairs = append(pairs, module, alias)
-		}
-	}
-	return pairs
-}
-
-func (p *planner) addAll(pairs []string, depth int) error {
-	for ; len(pairs) > 0; pairs = pairs[2:] {
-		if err := p.add(pairs[0], pairs[1], "", depth); err != nil {
+// addSoft adds soft dependencies. A hard dependency outranks them: one that needs a module which is still being
+// planned, as a USB driver needs the usbcore that asks for it, has to wait for that module's step.
+func (p *planner) addSoft(targets []target, depth int) error {
+	for _, t := range targets {
+		if _, needs := p.files(t.module); slices.ContainsFunc(needs, p.isBeingPlanned) {
+			p.postponed = append(p.postponed, t)
+		} else if err := p.add(t, "", depth); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (p *planner) isBeingPlanned(path string) bool {
+	placed, met := p.placed[index.ModuleName(path)]
+	return met && !placed
+}
+
+// knows reports whether a name or alias stands for any module, even a built-in one.
+func (c *catalog) knows(alias string) bool {
+	alias = index.Normal(alias)
+	return c.modules(alias) != nil || c.builtIn(alias) != nil
+}
+
+// expand returns the loadable modules of names or aliases.
+func (c *catalog) expand(aliases []string) (targets []target) {
+	for _, alias := range aliases {
+		alias = index.Normal(alias)
+		for _, module := range c.modules(alias) {
+			targets = append(targets, target{module, alias})
+		}
+	}
+	return targets
 }

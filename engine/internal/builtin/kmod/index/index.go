@@ -21,6 +21,8 @@ const (
 	Symbols      Kind = "modules.symbols" // "symbol:NAME": a module's name
 	Dependencies Kind = "modules.dep"     // a module's name: "PATH: PATH..."
 	Builtins     Kind = "modules.builtin" // a module's name: nothing of use
+	// Omitted is not depmod's. An image builder lists in it, as in Aliases, the modules that it left out.
+	Omitted Kind = "modules.omitted"
 )
 
 // Limits. A full distribution kernel has indexes of 2 MiB, and the kernel's aliases are under 2 KiB.

@@ -93,7 +93,7 @@ func (l *lines) lookup(key string) []string {
 			if !glob.Match(Normal(pattern), key) {
 				continue
 			}
-			if l.kind == Aliases || l.kind == Symbols {
+			if l.kind != Dependencies {
 				value = Normal(value)
 			}
 			found.add(value, e.offset)

@@ -30,13 +30,13 @@ func Bytes(packed []byte, limit int) ([]byte, error) {
 	for first := true; d.err == nil && (first || len(d.in) > 0); first = false {
 		d.start = len(d.out)
 		switch {
-		case d.accept("\x1f\x8b\x08"):
+		case d.accept(gzipMagic):
 			d.gzip()
-		case d.accept("\xfd7zXZ\x00"):
+		case d.accept(xzMagic):
 			d.xz()
-		case d.accept("\x28\xb5\x2f\xfd"):
+		case d.accept(zstdMagic):
 			d.zstd()
-		case len(d.in) >= 4 && binary.LittleEndian.Uint32(d.in)&^15 == 0x184d2a50: // a frame that Zstandard skips
+		case isSkippedFrame(d.in):
 			d.take(4)
 			d.take(d.number(4))
 		case first:

@@ -45,7 +45,7 @@ func (d Dir) ReadFile(limit int, path ...string) (string, error) {
 	}
 	var scratch [1024]byte
 	content, err := ReadAll(fd, scratch[:0], limit)
-	Close(fd)
+	d.close(fd)
 	return string(content), err
 }
 
@@ -73,7 +73,7 @@ func (d Dir) WriteExisting(value string, path ...string) error {
 	if err != nil {
 		return err
 	}
-	defer Close(fd)
+	defer d.close(fd)
 	return WriteAll(fd, unsafe.Slice(unsafe.StringData(value), len(value)))
 }
 

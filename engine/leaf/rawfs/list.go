@@ -16,13 +16,21 @@ type Entry struct {
 }
 
 // Each calls visit for the entries of d that have not been read yet, until it returns false.
-func (d Dir) Each(visit func(Entry) bool) error {
+func (d Dir) Each(visit func(Entry) bool) error { return d.each(false, visit) }
+
+func (d Dir) each(mayStall bool, visit func(Entry) bool) error {
 	// Offsets in struct linux_dirent64, which is the same on every architecture.
 	const lengthAt, typeAt, nameAt = 16, 18, 19
 	var buffer [256]uint64
 	raw := unsafe.Slice((*byte)(unsafe.Pointer(&buffer)), unsafe.Sizeof(buffer))
 	for {
-		n, _, errno := syscall.RawSyscall(unix.SYS_GETDENTS64, uintptr(d), uintptr(unsafe.Pointer(&buffer)), uintptr(len(raw)))
+		var n uintptr
+		var errno unix.Errno
+		if mayStall {
+			n, _, errno = syscall.Syscall(unix.SYS_GETDENTS64, uintptr(d), uintptr(unsafe.Pointer(&buffer)), uintptr(len(raw)))
+		} else {
+			n, _, errno = syscall.RawSyscall(unix.SYS_GETDENTS64, uintptr(d), uintptr(unsafe.Pointer(&buffer)), uintptr(len(raw)))
+		}
 		if errno == unix.EINTR {
 			continue
 		} else if errno != 0 {
@@ -46,9 +54,9 @@ func (d Dir) List(path ...string) ([]Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer dir.Close()
+	defer d.close(int(dir))
 	var entries []Entry
-	err = dir.Each(func(entry Entry) bool {
+	err = dir.each(d == Anywhere, func(entry Entry) bool {
 		entries = append(entries, entry)
 		return true
 	})

@@ -3,12 +3,13 @@
 // Unlike package os it allocates nothing for a path, which is given as parts to be joined,
 // and it returns bare errno values that callers can compare with ==.
 //
-// Calls that look up names do not tell the scheduler that they may block. That suits sysfs,
-// procfs, tmpfs and local configuration. Open device nodes, and paths that a rule chose, through package unix.
+// Calls that look up names do not tell the scheduler that they may block. That suits sysfs, procfs and tmpfs.
+// Reach a path that a rule chose through Anywhere, and open device nodes through package unix.
 package rawfs
 
 import (
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +20,18 @@ type Dir int
 
 // CWD is the Dir for absolute paths.
 const CWD Dir = unix.AT_FDCWD
+
+// Anywhere is CWD for paths whose file system may stall, such as NFS or a suspended volume. Other goroutines
+// go on while Open, ReadFile, WriteExisting, List, Exists or ReadLink waits there.
+const Anywhere Dir = CWD - 1
+
+// fd returns the descriptor that the kernel knows d by.
+func (d Dir) fd() uintptr {
+	if d == Anywhere {
+		d = CWD
+	}
+	return uintptr(d)
+}
 
 type pathBuffer [320]byte
 
@@ -42,7 +55,13 @@ func (d Dir) call(number uintptr, path []string, a, b uintptr) (int, error) {
 		return -1, err
 	}
 	for {
-		result, _, errno := syscall.RawSyscall6(number, uintptr(d), uintptr(name), a, b, 0, 0)
+		var result uintptr
+		var errno unix.Errno
+		if d == Anywhere {
+			result, _, errno = syscall.Syscall6(number, d.fd(), uintptr(name), a, b, 0, 0)
+		} else {
+			result, _, errno = syscall.RawSyscall6(number, uintptr(d), uintptr(name), a, b, 0, 0)
+		}
 		if errno == 0 {
 			return int(result), nil
 		} else if errno != unix.EINTR {
@@ -52,9 +71,37 @@ func (d Dir) call(number uintptr, path []string, a, b uintptr) (int, error) {
 }
 
 // Open returns a descriptor that programs do not inherit. A FIFO does not block it.
+// When descriptors have run out it waits for one, or the caller would take the file for absent.
 func (d Dir) Open(flags int, mode uint32, path ...string) (int, error) {
+	const patience = 5 * time.Minute // An event has been given up long before.
 	flags |= unix.O_CLOEXEC | unix.O_LARGEFILE | unix.O_NOCTTY | unix.O_NONBLOCK
-	return d.call(unix.SYS_OPENAT, path, uintptr(flags), uintptr(mode))
+	for waited := time.Duration(0); ; waited += ShortageRetry {
+		fd, err := d.call(unix.SYS_OPENAT, path, uintptr(flags), uintptr(mode))
+		if err != unix.EMFILE && err != unix.ENFILE || waited > patience {
+			return fd, err
+		}
+		time.Sleep(ShortageRetry)
+	}
+}
+
+// ShortageRetry is how long to wait before asking again for a descriptor or a task.
+const ShortageRetry = 50 * time.Millisecond
+
+// close closes a file that was opened through d.
+func (d Dir) close(fd int) {
+	if d == Anywhere {
+		_ = unix.Close(fd) // FUSE and NFS tell their server.
+	} else {
+		Close(fd)
+	}
+}
+
+// Touch makes an empty file if there is none. It needs no descriptor.
+func (d Dir) Touch(path ...string) error {
+	if _, err := d.call(unix.SYS_MKNODAT, path, unix.S_IFREG|0o644, 0); err != unix.EEXIST {
+		return err
+	}
+	return nil
 }
 
 // OpenDir opens a directory for listing, locking and as the start of other paths.
@@ -118,7 +165,7 @@ func (d Dir) Symlink(target string, path ...string) error {
 	if err != nil {
 		return err
 	}
-	if _, _, errno := syscall.RawSyscall(unix.SYS_SYMLINKAT, uintptr(to), uintptr(d), uintptr(name)); errno != 0 {
+	if _, _, errno := syscall.RawSyscall(unix.SYS_SYMLINKAT, uintptr(to), d.fd(), uintptr(name)); errno != 0 {
 		return errno
 	}
 	return nil
@@ -132,8 +179,13 @@ func (d Dir) ReadLinkInto(scratch []byte, path ...string) ([]byte, error) {
 		return nil, err
 	}
 	for {
-		n, _, errno := syscall.RawSyscall6(unix.SYS_READLINKAT, uintptr(d), uintptr(name),
-			uintptr(unsafe.Pointer(unsafe.SliceData(scratch))), uintptr(len(scratch)), 0, 0)
+		var n uintptr
+		var errno unix.Errno
+		if into := unsafe.Pointer(unsafe.SliceData(scratch)); d == Anywhere {
+			n, _, errno = syscall.Syscall6(unix.SYS_READLINKAT, d.fd(), uintptr(name), uintptr(into), uintptr(len(scratch)), 0, 0)
+		} else {
+			n, _, errno = syscall.RawSyscall6(unix.SYS_READLINKAT, uintptr(d), uintptr(name), uintptr(into), uintptr(len(scratch)), 0, 0)
+		}
 		if errno != 0 {
 			return nil, errno
 		} else if int(n) < len(scratch) {

@@ -32,6 +32,10 @@ type Config struct {
 	Dialect       rules.Dialect
 	RulesPath     string // a file or directory that stands for all rules directories
 	NoDefaults    bool
+	// KeepProcesses spares what the programs of rules leave running.
+	KeepProcesses bool
+	// QuietTime is how long a one-shot coldplug waits for a bus that does not tell when its scan is over.
+	QuietTime time.Duration
 	// ExtraRulesDirs are searched before the usual ones.
 	ExtraRulesDirs []string
 
@@ -40,7 +44,7 @@ type Config struct {
 
 var keys = [...]string{
 	"udev_log", "children_max", "exec_delay", "event_timeout", "resolve_names", "timeout_signal",
-	"udev_root", "udev_db", "udev_rules", "udev_defaults", "udev_dialect",
+	"udev_root", "udev_db", "udev_rules", "udev_defaults", "udev_dialect", "keep_processes", "quiet_time",
 }
 
 // Files returns udev.conf and its drop-ins, in the order in which they are read.
@@ -65,7 +69,7 @@ func Files(r roots.Roots, getenv func(string) string) []conffile.File {
 
 // Load returns the settings of the system at r. A bad line gives a finding and is passed over.
 func Load(r roots.Roots, getenv func(string) string) (Config, []conffile.Finding) {
-	c := Config{Roots: r, system: r, LogLevel: logger.Info, EventTimeout: 180 * time.Second, TimeoutSignal: unix.SIGKILL}
+	c := Config{Roots: r, system: r, LogLevel: logger.Info, EventTimeout: 180 * time.Second, QuietTime: 2 * time.Second, TimeoutSignal: unix.SIGKILL}
 	var findings []conffile.Finding
 	for _, file := range Files(r, getenv) {
 		content, err := file.Text()
@@ -81,11 +85,23 @@ func Load(r roots.Roots, getenv func(string) string) (Config, []conffile.Finding
 			}
 		}
 	}
-	if c.Roots.Run == r.Run && !rawfs.CWD.Exists(r.Run) && isReadOnly(r.Run) {
-		// A board with a read-only root and no /run keeps the database where the 2005 udev did.
-		c.Roots.Run = c.Roots.Dev + "/.udevdb"
+	if c.Roots.Run == r.Run {
+		c.Roots.Run = runDir(&c.Roots)
 	}
 	return c, findings
+}
+
+// runDir returns where the database is. A board with a read-only root and no /run keeps it where the udev of 2005 did.
+// While a daemon is listening there, its clients stay with it, even if /run has been mounted since.
+func runDir(r *roots.Roots) string {
+	if rawfs.CWD.Exists(r.Run, "/control") {
+		return r.Run
+	}
+	fallback := r.Dev + "/.udevdb"
+	if rawfs.CWD.Exists(fallback, "/control") || !rawfs.CWD.Exists(r.Run) && isReadOnly(r.Run) {
+		return fallback
+	}
+	return r.Run
 }
 
 func isReadOnly(path string) bool {
@@ -158,12 +174,14 @@ func (c *Config) Set(key, value string) (wanted string) {
 			return "a number"
 		}
 		c.ChildrenMax = int(count)
-	case "exec_delay", "event_timeout":
+	case "exec_delay", "event_timeout", "quiet_time":
 		span, ok := text.ParseDuration(value)
 		if span = min(span, 1<<20*time.Hour); !ok || span == 0 && key == "event_timeout" {
 			return "a time such as 30 or 2min"
 		} else if key == "exec_delay" {
 			c.ExecDelay = span
+		} else if key == "quiet_time" {
+			c.QuietTime = span
 		} else {
 			c.EventTimeout = span
 		}
@@ -185,12 +203,14 @@ func (c *Config) Set(key, value string) (wanted string) {
 			return "auto, modern or classic"
 		}
 		c.Dialect = rules.Dialect(dialect)
-	case "udev_defaults":
-		on, ok := text.ParseBool(value)
-		if !ok {
+	case "udev_defaults", "keep_processes":
+		if on, ok := text.ParseBool(value); !ok {
 			return "yes or no"
+		} else if key == "keep_processes" {
+			c.KeepProcesses = on
+		} else {
+			c.NoDefaults = !on
 		}
-		c.NoDefaults = !on
 	default:
 		return c.setPath(key, value)
 	}
@@ -241,7 +261,7 @@ func (c *Config) ApplyKernelOptions(line cmdline.Line, log logger.Logger) {
 				continue
 			}
 			name, option.Value = "udev_log", "debug"
-		case "children_max", "exec_delay", "event_timeout", "timeout_signal":
+		case "children_max", "exec_delay", "event_timeout", "timeout_signal", "quiet_time":
 		case "blockdev_read_only": // The engine reads it.
 			continue
 		default:

@@ -15,7 +15,7 @@ import (
 )
 
 // serve is the daemon, from opening its sockets to its exit.
-func serve(p *cli.Process, line *getopt.Line, options event.Options, memory *collector) error {
+func serve(p *cli.Process, line *getopt.Line, options event.Options, rest func()) error {
 	server, kernel, err := openSockets(p, options.Config.Roots.Run)
 	if err != nil {
 		return err
@@ -38,9 +38,7 @@ func serve(p *cli.Process, line *getopt.Line, options event.Options, memory *col
 	defer signal.Stop(signals)
 
 	daemonOptions := daemon.Options{Engine: engine, Kernel: kernel}
-	if memory != nil {
-		daemonOptions.Rest, daemonOptions.Wake = memory.rest, memory.wake
-	}
+	daemonOptions.Rest = rest
 	d := daemon.Start(daemonOptions)
 	go server.Serve(d.Handle)
 	if err := announceReadiness(p, line, options); err != nil {

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/memory"
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/daemon"
 	"github.com/udevbox/udevbox/engine/event"
@@ -31,6 +32,7 @@ var command = getopt.Command{
 		{Name: "event-timeout", Short: 't', Value: "SECONDS", Help: "Give up an event after this time (180)"},
 		{Name: "timeout-signal", Short: 's', Value: "SIGNAL", Help: "Send this to a program whose time is up (SIGKILL)"},
 		{Name: "resolve-names", Short: 'N', Value: "WHEN", Help: "Look up users and groups early, late or never"},
+		{Name: "keep-processes", Help: "Do not kill what the programs of rules leave running"},
 		{Name: "ready-fd", Value: "FD", Help: "Write a newline to this descriptor once listening"},
 		{Name: "version", Short: 'V', Help: "Print the version of systemd that this matches"},
 	},
@@ -82,6 +84,8 @@ func applyOptions(settings *config.Config, line *getopt.Line) (cause string) {
 		switch option.Name {
 		case "debug":
 			settings.LogLevel = logger.Debug
+		case "keep-processes":
+			settings.KeepProcesses = true
 		case "children-max", "exec-delay", "event-timeout", "timeout-signal", "resolve-names":
 			if wanted := settings.Set(strings.ReplaceAll(option.Name, "-", "_"), option.Value); wanted != "" {
 				return config.Refusal("--"+option.Name, option.Value, wanted)
@@ -106,13 +110,13 @@ func start(p *cli.Process, line *getopt.Line) error {
 		options.Mode, options.Replay = event.DryRun, line.Has("snapshot")
 		return dryRun(p, options)
 	}
-	var memory *collector
+	var rest func()
 	if p.IsHost() {
 		unix.Umask(0o022)
-		memory = useLittleMemory()
+		rest = memory.UseLittle().Rest
 	}
 	if line.Has("once") {
 		return daemon.Once(nil, options)
 	}
-	return serve(p, line, options, memory)
+	return serve(p, line, options, rest)
 }

@@ -1,4 +1,5 @@
-package udevd
+// Package memory steers Go's runtime in a process that is a daemon and nothing else.
+package memory
 
 import (
 	"runtime"
@@ -7,8 +8,6 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/udevbox/udevbox/applets/internal/cli"
 )
 
 const (
@@ -21,44 +20,38 @@ const (
 	mostCPUs = 8
 )
 
-// collector steers the runtime's, for a process that is the daemon's alone.
-type collector struct{ hasRun atomic.Bool }
+// Collector stands for the garbage collector. It is never switched off, so the heap stays bounded whatever happens.
+type Collector struct{ hasRun atomic.Bool }
 
-func useLittleMemory() *collector {
+// UseLittle sets the runtime up for a small heap.
+func UseLittle() *Collector {
 	if runtime.GOMAXPROCS(0) > mostCPUs {
 		runtime.GOMAXPROCS(mostCPUs)
 	}
-	refuseHugePages()
+	RefuseHugePages()
 	debug.SetGCPercent(firstPercent)
-	c := new(collector)
+	c := new(Collector)
 	runtime.SetFinalizer(new([32]byte), func(*[32]byte) {
 		c.hasRun.Store(true)
-		c.wake()
+		debug.SetGCPercent(laterPercent)
 	})
 	return c
 }
 
-// refuseHugePages keeps the kernel from giving each of the runtime's mappings 2 MiB at once. It lasts across exec.
-func refuseHugePages() { _ = unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0) }
+// Rest gives free memory back to the kernel. A daemon calls it when it has become idle.
+func (c *Collector) Rest() {
+	if c.hasRun.Load() {
+		debug.FreeOSMemory()
+	}
+}
 
-// daemonEnvironment has the runtime start as useLittleMemory would leave it.
-func daemonEnvironment(p *cli.Process) []string {
-	if runtime.NumCPU() <= mostCPUs || p.Getenv("GOMAXPROCS") != "" {
+// RefuseHugePages keeps the kernel from giving each of the runtime's mappings 2 MiB at once. It lasts across exec.
+func RefuseHugePages() { _ = unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0) }
+
+// Environment returns the variables that make the runtime of a new process start as UseLittle would leave it.
+func Environment(getenv func(string) string) []string {
+	if runtime.NumCPU() <= mostCPUs || getenv("GOMAXPROCS") != "" {
 		return nil
 	}
 	return []string{"GOMAXPROCS=" + strconv.Itoa(mostCPUs)}
-}
-
-func (c *collector) wake() {
-	if c.hasRun.Load() {
-		debug.SetGCPercent(laterPercent)
-	}
-}
-
-// rest gives memory back, and turns the collector off, or it would run every two minutes with nothing to do.
-func (c *collector) rest() {
-	if c.hasRun.Load() {
-		debug.FreeOSMemory()
-		debug.SetGCPercent(-1)
-	}
 }

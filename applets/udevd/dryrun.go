@@ -12,28 +12,38 @@ import (
 // report is what a coldplug would do, as the rows of four tables.
 type report struct{ modules, interfaces, nodes, commands [][]string }
 
-// dryRun evaluates an add event for every device, and prints the outcome in a fixed order, so that two can be diffed.
+// dryRun prints what a coldplug would do in a fixed order, so that two can be diffed.
 func dryRun(p *cli.Process, options event.Options) error {
 	engine, err := event.New(options)
 	if err != nil {
 		return err
 	}
 	defer engine.Close()
-	engine.RememberAncestors()
 	var r report
-	worker, devPaths := engine.NewWorker(), engine.Tree.Scan(nil)
-	for _, devPath := range devPaths {
-		if worker.Evaluate(engine.Tree.At(devPath).Event("add")) == nil && !worker.Ignore { // It may have just gone.
-			engine.Tree.Pretend(worker.Device)
-			r.add(engine, worker)
-		}
-	}
+	devices := evaluateAll(engine, func(w *event.Worker) { r.add(engine, w) })
 	printTable(p, r.nodes, "NODE", "OWNER", "GROUP", "MODE", "LINKS")
 	printTable(p, r.interfaces, "INTERFACE", "NAME", "LINK FILE")
 	printTable(p, r.modules, "MODULE", "FOR")
 	printTable(p, r.commands, "DEVICE", "WOULD RUN")
-	p.Print(strconv.Itoa(len(devPaths)), " devices, ", strconv.Itoa(len(engine.Rules().Rules)), " rules. This was a dry run: nothing was changed.\n")
+	printTotals(p, engine, devices)
 	return nil
+}
+
+// evaluateAll runs the rules on an add event for every device, and returns how many there are.
+func evaluateAll(engine *event.Engine, visit func(*event.Worker)) int {
+	engine.RememberAncestors()
+	worker, devPaths := engine.NewWorker(), engine.Tree.Scan(nil)
+	for _, devPath := range devPaths {
+		if worker.Evaluate(engine.Tree.At(devPath).Event("add")) == nil && !worker.Ignore { // It may have just gone.
+			engine.Tree.Pretend(worker.Device)
+			visit(worker)
+		}
+	}
+	return len(devPaths)
+}
+
+func printTotals(p *cli.Process, engine *event.Engine, devices int) {
+	p.Print(strconv.Itoa(devices), " devices, ", strconv.Itoa(len(engine.Rules().Rules)), " rules. This was a dry run: nothing was changed.\n")
 }
 
 func printTable(p *cli.Process, rows [][]string, heading ...string) {

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/u-root/u-root/pkg/cpio"
 )
@@ -30,6 +31,9 @@ type entry struct {
 type archive struct {
 	arch    string
 	entries map[string]entry
+
+	notes        []string // what the user should know, though it stops nothing
+	lackFirmware []string // the modules that name firmware, none of which was found
 }
 
 func (a *archive) put(name string, e entry) { a.entries[path.Clean(name)] = e }
@@ -62,6 +66,25 @@ func (a *archive) staticProgram(name, from string) error {
 		return fmt.Errorf("%s %w", from, err)
 	}
 	return nil
+}
+
+// describe returns a line about an image of a size that holds the archive, and one for each note.
+func (a *archive) describe(name string, size int) string {
+	var modules, firmware int
+	for file, e := range a.entries {
+		switch {
+		case e.mode != fileMode:
+		case strings.HasPrefix(file, firmwareTarget):
+			firmware++
+		case strings.HasPrefix(file, moduleTarget) && strings.Contains(path.Base(file), ".ko"):
+			modules++
+		}
+	}
+	lines := append([]string{fmt.Sprintf("%s: %.1f MiB; modules: %d, firmware files: %d", name, float64(size)/(1<<20), modules, firmware)}, a.notes...)
+	if a.lackFirmware != nil {
+		lines = append(lines, "no firmware was found for these modules, which some hardware needs: "+strings.Join(a.lackFirmware, " "))
+	}
+	return strings.Join(lines, "\n") + "\n"
 }
 
 // pack returns base followed by the archive.

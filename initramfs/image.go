@@ -9,13 +9,16 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/hwdb"
 )
@@ -38,11 +41,26 @@ type Image struct {
 	ModuleDir string   // such as /lib/modules/6.1.0-9-amd64, indexed by depmod
 	Modules   []string // names, aliases, or patterns of paths such as "kernel/drivers/ata/*"
 
+	// These choose further modules. Unlike a word in Modules, one that the kernel has no module for is no error.
+	Kinds       []string // storage, net, wireless, usb, input or fs
+	ThisMachine bool     // the drivers of this computer's devices and file systems
+	Snapshots   []string // the same for the machines in files from "udevadm snapshot"
+	// Omit takes modules out of those three choices, unless another depends on them. Its words are as in Modules or Kinds.
+	Omit []string
+
+	// FirmwareDir, such as /lib/firmware, is where to find the files that the chosen modules name. If empty, none are added.
+	FirmwareDir string
+
+	Applets []string // further links to udevbox in /sbin, such as "modprobe"
+
 	Rules []string          // .rules and .link files, or directories of them
 	Hwdb  string            // a compiled hardware database
 	Files map[string]string // further files, by their path in the image
 
 	Gzip bool
+
+	// Log, unless nil, is told what the image holds once it is written.
+	Log io.Writer
 }
 
 //go:embed init.sh
@@ -72,16 +90,27 @@ func (im *Image) WriteFile(name string) error {
 	if err := replaceFile(name, content); err != nil {
 		return fmt.Errorf("cannot write %s: %w", name, err)
 	}
+	if im.Log != nil {
+		_, _ = io.WriteString(im.Log, a.describe(name, len(content)))
+	}
 	return nil
 }
 
 func (im *Image) isOverlay() bool { return im.Overlay || im.Base != "" }
 
+// appletNames is what the binary answers to. It cannot be asked, since it may be for another architecture.
+func appletNames() []string {
+	return append(strings.Fields("udevd udevadm netid hwdb udev mdev modprobe blkid findfs systemd-udevd systemd-hwdb"), event.Helpers()...)
+}
+
 func (im *Image) addBinary(a *archive) error {
 	if im.Binary == "" {
 		return errors.New("no udevbox binary is given")
 	}
-	for _, applet := range []string{"udevd", "udevadm", "netid", "hwdb", "udev"} {
+	for _, applet := range append([]string{"udevd", "udevadm", "netid", "hwdb", "udev"}, im.Applets...) {
+		if !slices.Contains(appletNames(), applet) {
+			return fmt.Errorf("no applet %q; choose from %s", applet, strings.Join(appletNames(), ", "))
+		}
 		a.link("/sbin/"+applet, binaryPath)
 	}
 	// Boot scripts and rules call it by these paths.

@@ -132,6 +132,12 @@ func TestBadInputLeavesTheOutputAlone(t *testing.T) {
 	for want, spoil := range map[string]func(*image){
 		`no module "ahcii"`:                         func(im *image) { im.Modules = []string{"ahcii"} },
 		`did you mean "e1000e"?`:                    func(im *image) { im.Modules = []string{"e1000ee"} },
+		"use --kinds=storage":                       func(im *image) { im.Modules = []string{"storage"} },
+		`did you mean "storage"?`:                   func(im *image) { im.Kinds = []string{"storge"} },
+		`no module "amdgpuu"`:                       func(im *image) { im.Omit = []string{"amdgpuu"} },
+		"text:1":                                    func(im *image) { im.Snapshots = []string{"text"} },
+		"the firmware directory":                    func(im *image) { im.FirmwareDir = "none" },
+		`no applet "udevadmn"`:                      func(im *image) { im.Applets = []string{"udevadmn"} },
 		"module gone: open":                         func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"gone"} },
 		"module b is needed":                        func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"a"} },
 		"other.ko is for arm64":                     func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"other"} },

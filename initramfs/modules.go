@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -17,6 +16,7 @@ import (
 
 // A moduleSet picks modules from the text indexes that depmod writes.
 type moduleSet struct {
+	dir      string
 	indexes  map[string][][]string // the words of each line, by file name
 	files    map[string][]string   // by module: its file, then those that it depends on
 	builtin  map[string]bool
@@ -37,7 +37,7 @@ func moduleName(word string) string {
 
 func readModuleSet(dir string) (*moduleSet, error) {
 	s := &moduleSet{
-		indexes: map[string][][]string{}, files: map[string][]string{},
+		dir: dir, indexes: map[string][][]string{}, files: map[string][]string{},
 		builtin: map[string]bool{}, softdeps: map[string][]string{}, chosen: map[string]bool{},
 	}
 	columns := moduleColumns()
@@ -83,8 +83,14 @@ func (s *moduleSet) find(word string) (names []string) {
 			names = append(names, name)
 		}
 	}
+	return append(names, s.aliased(word)...)
+}
+
+// aliased returns the modules that claim an alias.
+func (s *moduleSet) aliased(alias string) (names []string) {
+	plain := strings.ReplaceAll(alias, "-", "_")
 	for _, words := range s.indexes["modules.alias"] {
-		if glob.Match(words[1], word) || strings.ReplaceAll(words[1], "-", "_") == plain {
+		if glob.Match(words[1], alias) || len(words[1]) == len(plain) && strings.ReplaceAll(words[1], "-", "_") == plain {
 			names = append(names, moduleName(words[2]))
 		}
 	}
@@ -115,69 +121,29 @@ func (s *moduleSet) choose(name string) error {
 	return nil
 }
 
-func (s *moduleSet) chooseAll(words []string, dir string) error {
+// findAll is find for words that the user gave, each of which must stand for something.
+func (s *moduleSet) findAll(words []string) (names []string, err error) {
 	for _, word := range words {
-		names := s.find(word)
-		if names == nil {
-			var hint string
-			if near := text.Nearest(word, slices.Sorted(maps.Keys(s.files))); near != "" {
-				hint = fmt.Sprintf("; did you mean %q?", near)
-			}
-			return fmt.Errorf("no module %q in %s%s", word, dir, hint)
+		found := s.find(word)
+		if found != nil {
+			names = append(names, found...)
+			continue
 		}
-		for _, name := range names {
-			if err := s.choose(name); err != nil {
-				return err
-			}
+		var hint string
+		if _, isKind := findKind(word); isKind {
+			hint = "; that is a kind of module, so use --kinds=" + word
+		} else if near := text.Nearest(word, slices.Sorted(maps.Keys(s.files))); near != "" {
+			hint = fmt.Sprintf("; did you mean %q?", near)
 		}
+		return nil, fmt.Errorf("no module %q in %s%s", word, s.dir, hint)
 	}
-	return nil
+	return names, nil
 }
 
-func (im *Image) addModules(a *archive) error {
-	if im.ModuleDir == "" {
-		if len(im.Modules) > 0 {
-			return errors.New("modules are named, but not the directory that holds them")
-		}
-		return nil
-	}
-	dir, err := filepath.Abs(im.ModuleDir)
-	if err != nil {
-		return err
-	}
-	s, err := readModuleSet(dir)
-	if err != nil {
-		return err
-	}
-	if err := s.chooseAll(im.Modules, dir); err != nil {
-		return err
-	}
-	target := "/lib/modules/" + filepath.Base(dir) + "/"
-	whole := []string{"modules.builtin", "modules.builtin.modinfo"}
-	if im.isOverlay() {
-		// These take the place of the base's indexes, so they must go on listing its modules.
-		entries, err := os.ReadDir(dir)
-		if err != nil {
+func (s *moduleSet) chooseAll(names []string) error {
+	for _, name := range names {
+		if err := s.choose(name); err != nil {
 			return err
-		}
-		for _, entry := range entries {
-			if name := entry.Name(); strings.HasPrefix(name, "modules.") && !strings.HasPrefix(name, "modules.symbols") {
-				whole = append(whole, name)
-			}
-		}
-	} else {
-		for index, column := range moduleColumns() {
-			a.put(target+index, entry{mode: fileMode, content: s.cutDown(index, column)})
-		}
-	}
-	for _, index := range whole {
-		if err := a.copy(target+index, filepath.Join(dir, index), fileMode); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(s.chosen)) {
-		if err := a.copy(target+s.files[name][0], filepath.Join(dir, s.files[name][0]), fileMode); err != nil {
-			return fmt.Errorf("module %s: %w", name, err)
 		}
 	}
 	return nil
@@ -186,6 +152,25 @@ func (im *Image) addModules(a *archive) error {
 func (s *moduleSet) cutDown(index string, column int) (content []byte) {
 	for _, words := range s.indexes[index] {
 		if s.chosen[moduleName(words[column])] {
+			content = append(content, strings.Join(words, " ")+"\n"...)
+		}
+	}
+	return content
+}
+
+// omittedAliases returns the lines of modules.alias for the drivers of disks and network cards that are not chosen.
+// With them, "udevadm list missing" can name the module that an image lacks.
+func (s *moduleSet) omittedAliases() (content []byte) {
+	omitted := map[string]bool{}
+	for _, k := range kinds() {
+		if k.name == "storage" || k.name == "net" || k.name == "usb" {
+			for _, name := range s.ofKind(k) {
+				omitted[name] = !s.chosen[name]
+			}
+		}
+	}
+	for _, words := range s.indexes["modules.alias"] {
+		if omitted[moduleName(words[2])] && strings.Contains(words[1], ":") {
 			content = append(content, strings.Join(words, " ")+"\n"...)
 		}
 	}

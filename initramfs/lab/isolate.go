@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -36,7 +37,8 @@ func Isolate(t *testing.T, body func()) {
 	}
 	self, err := os.Executable()
 	check(t, err)
-	child := exec.CommandContext(t.Context(), self, "-test.v", "-test.timeout=30m", "-test.run="+strings.Join(levels, "/"))
+	child := exec.CommandContext(t.Context(), self, "-test.v", "-test.timeout=30m", "-test.run="+strings.Join(levels, "/"),
+		"-test.short="+strconv.FormatBool(testing.Short()))
 	child.Env = append(os.Environ(), isolatedVariable+"=1")
 	child.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNS | unix.CLONE_NEWNET | unix.CLONE_NEWPID}
 	if os.Getuid() != 0 {

@@ -57,7 +57,8 @@ func (d *disk) cachedIdentity(b *block) error {
 
 func report(p *builtin.Program, d drive, export bool) int {
 	var id identity
-	if identify(d, &id.wire) {
+	peripheral, passedThrough := identify(d, &id.wire)
+	if passedThrough {
 		id.decodeWire()
 	} else {
 		var cached block
@@ -69,19 +70,22 @@ func report(p *builtin.Program, d drive, export bool) int {
 	}
 	if export {
 		id.export(p)
+		if passedThrough {
+			ident.ExportNumber(p, "ID_ATA_PERIPHERAL_DEVICE_TYPE", uint64(peripheral))
+		}
 	} else {
 		ident.Println(p, id.fullSerial())
 	}
 	return 0
 }
 
-// identify passes the ATA command through the SCSI layer.
-func identify(d drive, b *block) bool {
+// identify passes the ATA command through the SCSI layer. It returns the SCSI type of the drive.
+func identify(d drive, b *block) (peripheral byte, ok bool) {
 	// To a drive that writes discs, the 12-byte pass-through command means BLANK. So ask what this is first.
 	result := d.Send(sgio.Inquiry(36), b[:36])
-	peripheral := b[0] & 0x1f
+	peripheral = b[0] & 0x1f
 	if clear(b[:36]); !result.OK() {
-		return false
+		return 0, false
 	}
 	// One sector comes in by PIO, and the drive's registers come back as sense data.
 	const pioIn, oneSectorWithRegisters = 4 << 1, 0x2e
@@ -92,10 +96,8 @@ func identify(d drive, b *block) bool {
 	case discDrive:
 		result = d.Send(sgio.Command{0x85, pioIn, oneSectorWithRegisters, 6: 1, 14: 0xa1}, b[:])
 	default:
-		return false
+		return 0, false
 	}
-	sense := &result.Sense
-	inDescriptor := sense[0]&0x7f == 0x72 && sense[8] == 0x09 && sense[9] == 0x0c
-	inFixedForm := sense[0]&0x7f == 0x70 && sense[12] == 0x00 && sense[13] == 0x1d && peripheral != discDrive
-	return result.Err == nil && (inDescriptor || inFixedForm) && *b != block{}
+	// USB bridges put the registers in any form, or send none. Only a drive that ran the command fills the block.
+	return peripheral, result.Err == nil && *b != block{}
 }

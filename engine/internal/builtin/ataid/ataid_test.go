@@ -74,8 +74,24 @@ func TestSameAsDebian(t *testing.T) {
 		sense := identtest.Pick(d, registers, registers, append([]byte{0xf2}, registers[1:]...), identtest.Sense(1, 0, 0x1d), identtest.Sense(0xb, 0, 0), nil)
 		drive := newDrive(identtest.Pick[byte](d, 0, 0, 0, 5, 5, 0x14, 1), id, sense, !d.OneIn(5), !d.OneIn(3))
 		args := identtest.Pick(d, []string{"/dev/null"}, []string{"-x", "/dev/null"}, []string{"/dev/null", "--export"})
-		identtest.Same(t, "case "+name, relay.Run(t, drive, "ata_id", args...), run(drive, len(args) == 2))
+		debian := relay.Run(t, drive, "ata_id", args...)
+		if debian.Exit == 1 { // We keep the code of udev 252 for what is no ATA drive.
+			debian.Exit = 2
+		}
+		identtest.Same(t, "case "+name, debian, run(drive, len(args) == 2))
 	})
+}
+
+func TestBridgeThatSendsNoSenseData(t *testing.T) {
+	id := make([]byte, 512)
+	if got := run(newDrive(0, id, nil, true, false), false); got.Exit != 2 {
+		t.Errorf("with no identity: got %+v", got)
+	}
+	copy(id[2*wordSerial:], "S1")
+	copy(id[2*wordModel:], "Disk")
+	if got := run(newDrive(0, id, nil, true, false), false); got != (identtest.Outcome{Output: "Disk_S1\n"}) {
+		t.Errorf("got %+v", got)
+	}
 }
 
 func TestDiscWriterIsNeverToldToBlank(t *testing.T) {

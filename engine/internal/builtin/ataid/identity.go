@@ -134,6 +134,7 @@ func (id *identity) exportFeatures(p *builtin.Program) {
 		return true, state != 0
 	}
 	feature("ID_ATA_WRITE_CACHE", wordSupported1, 5)
+	feature("ID_ATA_READ_LOOKAHEAD", wordSupported1, 6)
 	feature(featureSet+"HPA", wordSupported1, 10)
 	feature(featureSet+"PM", wordSupported1, 3)
 	if supported, enabled := feature(featureSet+"SECURITY", wordSupported1, 1); supported {

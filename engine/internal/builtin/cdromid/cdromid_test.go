@@ -68,6 +68,9 @@ func randomModel(d identtest.Dice) *model {
 	}
 	tracks := d.IntN(12)
 	contents := append([]byte{0, byte(10 + 8*tracks), 1, byte(tracks)}, d.Bytes(8*tracks+8)...)
+	for i := range tracks {
+		contents[4+8*i+2] = byte(i + 1)
+	}
 	information := d.Bytes(32)
 	information[4], information[9] = byte(d.IntN(4)), identtest.Pick[byte](d, 0, 0, 0, 1)
 	sectors := make([]byte, 32*sectorSize)
@@ -121,6 +124,29 @@ func TestDriveFromBeforeMMC2(t *testing.T) {
 	want := "ID_CDROM=1\nID_CDROM_MEDIA=1\nID_CDROM_MEDIA_CD=1\n" +
 		"ID_CDROM_MEDIA_SESSION_COUNT=1\nID_CDROM_MEDIA_TRACK_COUNT=1\nID_CDROM_MEDIA_TRACK_COUNT_DATA=1\n"
 	if got := run(m.drive(), false); got.Output != want {
+		t.Errorf("got\n%s", got.Output)
+	}
+}
+
+func TestEveryTrackCountsWithOrWithoutLeadOut(t *testing.T) {
+	for name, contents := range map[string][]byte{
+		"no lead-out":             {0, 10, 1, 1, 0, 0x14, 1, 11: 0},
+		"lead-out":                {0, 18, 1, 1, 0, 0x14, 1, 13: 0x14, 0xaa, 19: 0},
+		"lead-out among the last": {0, 18, 1, 2, 0, 0x14, 1, 13: 0x14, 0xaa, 19: 0},
+	} {
+		m := model{status: statusDiscOK, replies: map[byte][]byte{0x12: {5}, opGetConfiguration: configuration(8, 8), opReadTOC: contents}}
+		if got := run(m.drive(), false); !strings.HasSuffix(got.Output, "_CD=1\nID_CDROM_MEDIA_TRACK_COUNT_DATA=1\n") {
+			t.Errorf("%s: got\n%s", name, got.Output)
+		}
+	}
+}
+
+func TestProfileListAfterOtherFeatures(t *testing.T) {
+	long := append([]byte{1, 8, 3, 252}, make([]byte, 252)...)
+	reply := slices.Concat(make([]byte, 8), long, long, []byte{0, 0, 3, 8, 0, 0x10, 0, 0, 0, 0x40, 0, 0})
+	binary.BigEndian.PutUint32(reply, uint32(len(reply)-4))
+	m := model{status: statusDiscOK, replies: map[byte][]byte{0x12: {5}, opGetConfiguration: reply}}
+	if got := run(m.drive(), false); got.Output != "ID_CDROM=1\nID_CDROM_DVD=1\nID_CDROM_BD=1\n" {
 		t.Errorf("got\n%s", got.Output)
 	}
 }

@@ -85,18 +85,24 @@ func (s *survey) readProfiles() bool {
 	}
 	s.disc = profile(binary.BigEndian.Uint16(reply[6:]))
 	s.hasDisc = s.disc != 0
-	// Features come in the order of their numbers, so the list of profiles is first.
-	const throughList = headerSize + 4 + 252
-	if reply = s.askSized(sgio.Command{opGetConfiguration}, int(min(binary.BigEndian.Uint32(reply), throughList))); reply == nil {
+	// The length leaves out its own four bytes. A command has 16 bits for the size.
+	const lengthSize, mostSize = 4, 0xfff8
+	size := min(binary.BigEndian.Uint32(reply), mostSize-lengthSize) + lengthSize
+	if reply = s.askSized(sgio.Command{opGetConfiguration}, max(int(size), headerSize)); reply == nil {
 		return false
 	}
-	if len(reply) > headerSize+4 && binary.BigEndian.Uint16(reply[headerSize:]) == 0 {
-		list := reply[headerSize+4:]
-		for list = list[:min(len(list), int(reply[headerSize+3])&^3)]; len(list) >= 2; list = list[min(4, len(list)):] {
-			if p := profile(binary.BigEndian.Uint16(list)); !s.supports(p) {
-				s.profiles = append(s.profiles, p)
+	// The list of profiles should be the first feature, but not every drive sorts them.
+	const featureHeaderSize, profileList, profileSize = 4, 0, 4
+	for features := reply[headerSize:]; len(features) >= featureHeaderSize; {
+		end := min(len(features), featureHeaderSize+int(features[3]))
+		if binary.BigEndian.Uint16(features) == profileList {
+			for list := features[featureHeaderSize:end]; len(list) >= profileSize; list = list[profileSize:] {
+				if p := profile(binary.BigEndian.Uint16(list)); !s.supports(p) {
+					s.profiles = append(s.profiles, p)
+				}
 			}
 		}
+		features = features[end:]
 	}
 	return true
 }
@@ -140,9 +146,10 @@ func (s *survey) readContents() bool {
 	if reply = s.askSized(sgio.Command{opReadTOC, 6: first}, size); reply == nil {
 		return false
 	}
-	// The last entry is the lead-out.
+	// The lead-out should follow the last track. The CDs that USB sticks emulate often have none.
+	const leadOut = 0xaa
 	entries := reply[headerSize:]
-	for left := uint(last) - uint(first) + 1; left > 0 && len(entries) > trackSize; left-- {
+	for left := uint(last) - uint(first) + 1; left > 0 && len(entries) >= trackSize && entries[2] != leadOut; left-- {
 		if entries[1]&dataTrack != 0 {
 			s.dataTracks++
 		} else {

@@ -20,14 +20,14 @@ func TestSameAsDebianOnARealKernel(t *testing.T) {
 	}
 	programs := map[string]string{"/opt/udevbox": lab.Build(t, ".", "GOARCH=amd64")}
 	for name := range helpers() {
-		programs["/ref/"+name] = identtest.Debian(t, name).Path
+		programs["/ref/"+name] = identtest.DebianPath(t, name)
 	}
 	ours := []string{"/identify-amd64", "/identify-386"}
 	for _, path := range ours {
 		programs[path] = lab.Build(t, "./engine/internal/builtin/ident/testdata/identify", "GOARCH="+strings.TrimPrefix(path, "/identify-"))
 	}
 	out := lab.Boot(t, lab.Guest{
-		Script: string(script), Programs: programs,
+		Script: string(script), Programs: programs, Udev: identtest.Reference(),
 		Modules: strings.Fields("sd_mod sr_mod sg ahci virtio_pci virtio_scsi evdev button xhci_pci usbhid hid_generic " +
 			"usb_storage scsi_debug vivid nandsim mtdram"),
 		Hardware: slices.Concat(

@@ -2,6 +2,7 @@ package ident_test
 
 import (
 	"os"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin/mtdprobe"
 	"github.com/udevbox/udevbox/engine/internal/builtin/scsiid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/v4lid"
+	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
 func helpers() map[string]builtin.Helper {
@@ -37,14 +39,15 @@ func TestHelpAndUnknownOptions(t *testing.T) {
 	}
 }
 
-func TestFailuresEndAsDebians(t *testing.T) {
+// Later releases exit with 0 for a missing node, and with 1 for any other failure. Scripts may rely on the older codes.
+func TestFailuresEndAsInUdev252(t *testing.T) {
 	for name, helper := range helpers() {
 		for _, args := range [][]string{{}, {"/nonexistent"}, {"/dev/null"}} {
 			if name == "dmi_memory_id" {
 				args = append([]string{"--from-dump"}, args...)
 			}
 			ours, _ := identtest.Run(helper, args...)
-			debian := identtest.Finish(t, identtest.Debian(t, name, args...))
+			debian := identtest.Finish(t, exec.Command(lab.Package(t, "udev")+"/lib/udev/"+name, args...))
 			debian.Output = "" // mtd_probe prints its usage there.
 			identtest.Same(t, name+" "+strings.Join(args, " "), debian, ours)
 		}

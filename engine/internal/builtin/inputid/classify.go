@@ -84,12 +84,15 @@ func (c *capabilities) pointerKinds() kinds {
 	if c.absolute.has(absMTX) && c.absolute.has(absMTY) && c.absolute.count(absMTSlot-1, absMTSlot) < 2 {
 		found |= surface
 	}
-	// The kernel gives the buttons beside a tablet a stylus button, but no pen.
-	found |= tabletPad.when(found&tablet != 0 && c.keys.has(btn0) && c.keys.has(btnStylus) && !c.keys.has(btnToolPen))
+	// The buttons beside a tablet are numbered, and come with the tablet's axes or with a ring that turns.
+	padButtons := c.keys.count(btn0, btn0+1) == 2 && !c.keys.has(btnToolPen)
+	if padButtons && (found&tablet != 0 || c.hasWheel() && !relative) {
+		found |= tablet | tabletPad
+	}
 	if found&(tablet|touchpad|joystick) == 0 && mouseButtons && (relative || !absolute) {
 		found |= mouse | pointingStick.when(c.onI2C) // Nobody makes I2C mice.
 	}
-	if controls < 2 || c.looksLikeKeyboard() {
+	if controls < 2 || c.looksLikeKeyboard() || padButtons && c.hasWheel() {
 		found &^= joystick
 	}
 	return found | pointingStick.when(c.properties.has(propPointingStick))

@@ -2,6 +2,7 @@
 package pathid
 
 import (
+	"strconv"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/device"
@@ -22,12 +23,12 @@ func Run(c *builtin.Call) error {
 	if w.path == "" || w.proven&rooted == 0 || c.Device.IsBlock() && w.proven&transport == 0 {
 		return builtin.ErrNoResult
 	}
-	c.Set("ID_PATH", w.path)
 	if before, after, found := strings.Cut(w.path, "-usb-0:"); found {
 		if revision := usbRevision(w.rootHub); revision != "" {
 			c.Set("ID_PATH_WITH_USB_REVISION", before+"-usbv"+revision+"-0:"+after)
 		}
 	}
+	c.Set("ID_PATH", w.path)
 	c.Set("ID_PATH_TAG", tag(w.path))
 	if w.ataCompat != "" {
 		c.Set("ID_PATH_ATA_COMPAT", w.ataCompat)
@@ -78,6 +79,16 @@ func (w *walk) visit(d *device.Device) *device.Device {
 	case "platform", "amba", "scm", "ccw", "ccwgroup", "iucv":
 		w.proven |= rooted | transport
 		w.addToBoth(bus + "-" + d.SysName())
+	case "pnp": // Its own number depends on the order of discovery.
+		if node := d.Follow("firmware_node"); node != nil && node.Subsystem() == "acpi" {
+			w.proven |= rooted
+			w.add("acpi-" + node.SysName())
+		}
+	case "auxiliary": // The sub-functions of a network card share its PCI address.
+		if number, ok := d.AttrUint("sfnum", 10); ok {
+			w.addToBoth("sf-" + strconv.FormatUint(number, 10))
+		}
+		return d
 	case "ap":
 		w.proven |= rooted | transport
 		w.add("ap-" + cryptoAdapter(d))

@@ -3,6 +3,7 @@ package pathid
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/builtin/builtintest"
 	"github.com/udevbox/udevbox/engine/internal/builtin/ident/identtest"
+	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
 // load adds the devices of testdata/buses.txt and returns their DEVPATHs.
@@ -34,7 +36,11 @@ func load(t testing.TB, m *devicetest.Machine) (devPaths []string) {
 }
 
 func TestSameAsDebian(t *testing.T) {
-	identtest.CompareBuiltin(t, "path_id", Run, func(m *devicetest.Machine) []string { return load(t, m) })
+	identtest.CompareBuiltin(t, "path_id", Run, func(m *devicetest.Machine) []string {
+		return slices.DeleteFunc(load(t, m), func(devPath string) bool {
+			return identtest.Reference() != lab.Sid && m.Device(devPath).Attr("since") != ""
+		})
+	})
 }
 
 func TestExpectedPaths(t *testing.T) {
@@ -66,7 +72,7 @@ func TestUSBRevision(t *testing.T) {
 	}
 }
 
-func TestNewerThanDebian(t *testing.T) {
+func TestAMBAAndFabrics(t *testing.T) {
 	m := devicetest.New(t, `
 		/devices/platform/soc bus/platform
 		/devices/platform/soc/9000000.mmci bus/amba

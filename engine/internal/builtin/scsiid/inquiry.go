@@ -19,7 +19,7 @@ const (
 	// replySize is the most that old devices and bridges are known to cope with.
 	replySize = 254
 	// maxSerial is the length past which systemd passes an identifier over. Links depend on doing the same.
-	maxSerial = 255
+	maxSerial = 511
 
 	vendorSize, modelSize = 8, 16
 )
@@ -108,7 +108,7 @@ func (u *unit) readSerial(page string, wantUnitSerial bool) {
 	wantUnitSerial = wantUnitSerial && hasDesignators
 	if useSerial := hasSerial && !found; useSerial || wantUnitSerial {
 		body, ok := u.readPage(0x80)
-		if !ok || vendorSize+modelSize+len(body) > maxSerial {
+		if !ok {
 			return
 		}
 		number := ident.CString(body)
@@ -122,7 +122,7 @@ func (u *unit) readSerial(page string, wantUnitSerial bool) {
 }
 
 func (u *unit) takeBare(id []byte) {
-	u.serial = "3" + string(ident.AppendHex(nil, id[:min(len(id), maxSerial/2-1)]))
+	u.serial = "3" + string(ident.AppendHex(nil, id))
 	u.shortSerial = u.serial
 }
 

@@ -151,6 +151,14 @@ func report(p *builtin.Program, target sgio.Target, s settings, entries []entry)
 	return 0
 }
 
+func (u *unit) kind() string {
+	const zonedDisk = 0x14 // For usb_id it is "generic", as in systemd.
+	if u.peripheral == zonedDisk {
+		return "zbc"
+	}
+	return ident.SCSIType(uint64(u.peripheral))
+}
+
 func (u *unit) export(p *builtin.Program, vendor, model string) {
 	p.Export("ID_SCSI", "1")
 	p.Export("ID_VENDOR", vendor)
@@ -158,7 +166,7 @@ func (u *unit) export(p *builtin.Program, vendor, model string) {
 	p.Export("ID_MODEL", model)
 	p.Export("ID_MODEL_ENC", text.Encode(u.model))
 	p.Export("ID_REVISION", ident.Name(u.revision))
-	p.Export("ID_TYPE", ident.SCSIType(uint64(u.peripheral)))
+	p.Export("ID_TYPE", u.kind())
 	if u.serial != "" {
 		p.Export("ID_SERIAL", ident.Name(u.serial))
 		p.Export("ID_SERIAL_SHORT", ident.Name(u.shortSerial))

@@ -96,6 +96,13 @@ func sample() *identtest.Drive {
 	})
 }
 
+func TestZonedDisk(t *testing.T) {
+	drive := newDrive(standard(0x14, "ACME    Shingled        1.0 "), nil)
+	if got, _ := run(drive, "/nonexistent", "-gx", "/dev/null"); !strings.Contains(got.Output, "\nID_TYPE=zbc\n") {
+		t.Errorf("got %+v", got)
+	}
+}
+
 const byName, bySerial = "35001020304050607\n", "SACME    Fast Disk       S 1\n"
 
 func writeConfig(t *testing.T, content string) (top, path string) {

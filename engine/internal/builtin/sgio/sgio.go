@@ -72,12 +72,18 @@ type header4 struct {
 func (d *Device) Send(command Command, data []byte) Result {
 	clear(data)
 	d.command, d.sense = command, [senseSize]byte{}
-	result := d.send(data)
-	if result.Err == unix.EINVAL {
-		d.Version4 = !d.Version4
-		result = d.send(data)
-	}
+	result := d.inEitherVersion(func() Result { return d.send(data) })
 	result.Sense = d.sense
+	return result
+}
+
+func (d *Device) inEitherVersion(send func() Result) Result {
+	result := send()
+	// The sg driver refuses with ENOSYS, and the others with EINVAL.
+	if result.Err == unix.EINVAL || result.Err == unix.ENOSYS {
+		d.Version4 = !d.Version4
+		result = send()
+	}
 	return result
 }
 

@@ -3,6 +3,8 @@ package sgio
 import (
 	"testing"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // The numbers are those of scsi/sg.h and linux/bsg.h.
@@ -17,6 +19,21 @@ func TestLayouts(t *testing.T) {
 	got = [...]uintptr{unsafe.Offsetof(v4.sense), unsafe.Offsetof(v4.data), unsafe.Offsetof(v4.timeout), unsafe.Offsetof(v4.driverStatus), unsafe.Sizeof(v4)}
 	if want := [...]uintptr{48, 80, 88, 108, 160}; got != want {
 		t.Errorf("sg_io_v4: got %v, want %v", got, want)
+	}
+}
+
+func TestRefusedVersionIsNotTriedAgain(t *testing.T) {
+	for refusal, want := range map[unix.Errno]error{unix.EINVAL: nil, unix.ENOSYS: nil, unix.EPERM: unix.EPERM} {
+		d := Device{Version4: true}
+		got := d.inEitherVersion(func() Result {
+			if d.Version4 {
+				return Result{Err: refusal}
+			}
+			return Result{}
+		})
+		if got.Err != want || d.Version4 != (want != nil) {
+			t.Errorf("after %v: got %v, and version 4 is %v", refusal, got.Err, d.Version4)
+		}
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -39,17 +38,29 @@ func Run(helper builtin.Helper, args ...string) (Outcome, string) {
 	return Outcome{string(p.Output), exit}, messages.String()
 }
 
+// Reference returns the suite to compare with: Debian 13, and sid in the long run of the tests.
+func Reference() lab.Suite {
+	if os.Getenv("UDEVBOX_TEST_ALL") == "1" {
+		return lab.Sid
+	}
+	return lab.Debian13
+}
+
+// DebianPath returns the path of one of Debian's helpers.
+func DebianPath(t testing.TB, name string) string {
+	t.Helper()
+	path := Reference().Udev(t) + "/usr/lib/udev/" + name
+	if _, err := os.Stat(path); err != nil {
+		lab.Unavailable(t, "Debian's udev has no %s", name)
+	}
+	return path
+}
+
 // Debian returns the command for one of Debian's helpers.
 func Debian(t testing.TB, name string, args ...string) *exec.Cmd {
 	t.Helper()
-	tree := lab.Package(t, "udev")
-	for _, dir := range []string{"/lib/udev/", "/usr/lib/udev/"} {
-		if _, err := os.Stat(tree + dir + name); err == nil {
-			return exec.Command(tree+dir+name, args...)
-		}
-	}
-	lab.Unavailable(t, "Debian's udev has no %s", name)
-	return nil
+	argv := append(lab.Command(t, DebianPath(t, name)), args...)
+	return exec.Command(argv[0], argv[1:]...)
 }
 
 // Finish runs a command to its end. What it printed to standard error is dropped.
@@ -88,16 +99,14 @@ func Isolated(t *testing.T, body func(*devicetest.Machine)) {
 // for each device that fill adds and returns.
 func CompareBuiltin(t *testing.T, name string, f builtin.Func, fill func(*devicetest.Machine) []string) {
 	t.Helper()
-	udevadm := lab.PackagedTool(t, "udevadm", "udev")
+	udevadm := Reference().Tool(t, "udevadm", "udev")
 	Isolated(t, func(m *devicetest.Machine) {
 		answered := 0
 		for _, devPath := range fill(m) {
 			debian := Finish(t, exec.Command(udevadm, "test-builtin", name, "/sys"+devPath))
 			output, err := builtintest.Run(builtintest.System(t, m), f, m.Event("add", devPath))
-			lines := slices.DeleteFunc(slices.Collect(strings.Lines(output)), func(line string) bool {
-				return strings.HasPrefix(line, "ID_PATH_WITH_USB_REVISION=") // newer than Debian's
-			})
-			ours := Outcome{Output: strings.Join(lines, "")}
+			debian.Output = strings.ReplaceAll(debian.Output, " (removed)\n", "=\n") // how it shows an empty value
+			ours := Outcome{Output: output}
 			if err != nil {
 				ours.Exit = 1
 			}
@@ -117,7 +126,7 @@ type Dice struct{ *rand.Rand }
 
 // Cases calls body for n seeded cases, or for 20 times as many in the long run of the tests.
 func Cases(t testing.TB, n int, body func(name string, d Dice)) {
-	if os.Getenv("UDEVBOX_TEST_ALL") == "1" {
+	if os.Getenv("UDEVBOX_TEST_ALL") == "1" && !testing.Short() {
 		n *= 20
 	}
 	for seed := 0; seed < n && !t.Failed(); seed++ {

@@ -27,6 +27,7 @@ for who in debian /identify-amd64 /identify-386; do
 		ask usb_id /sys/class/block/${node#/dev/}
 	done
 	for node in /dev/bsg/* /dev/sg0; do ask scsi_id -gx $node; done
+	ask scsi_id -g -s 4 /dev/sg0
 	for options in "-p 0x80" "-u -p 0x83" "-p pre-spc3-83" "-s 4"; do ask scsi_id -g $options /dev/sda; done
 	for node in /dev/sr? /dev/sda; do ask cdrom_id --lock-media $node; done
 	for device in /sys/class/input/event* /sys/class/input/input*; do ask input_id $device; done

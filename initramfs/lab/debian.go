@@ -139,7 +139,7 @@ func locate(t testing.TB, path string) (program, bundle string) {
 func (s Suite) unpack(t testing.TB, tree string, names ...string) {
 	t.Helper()
 	downloads := t.TempDir()
-	s.apt(t, downloads, "apt-get", append([]string{"download"}, names...)...)
+	s.download(t, downloads, names)
 	archives, _ := filepath.Glob(downloads + "/*.deb")
 	for _, archive := range archives {
 		Extract(t, archive, tree)
@@ -182,6 +182,9 @@ func (s Suite) apt(t testing.TB, dir, program string, args ...string) string {
 		}
 	}
 	// One unreachable source fails the update, though the others may be all that is needed.
+	if showsProgress() {
+		_, _ = os.Stderr.WriteString("Fetching Debian's package lists into " + state + "\n")
+	}
 	_, updateErr := run("apt-get", "update")
 	out, err := run(program, args...)
 	if err != nil {

@@ -6,12 +6,10 @@ import (
 	"cmp"
 	"context"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -120,15 +118,9 @@ func Boot(t testing.TB, g Guest) Output {
 	program, args := g.command(t, console)
 	ctx, stop := context.WithTimeout(context.Background(), cmp.Or(g.Timeout, 5*time.Minute))
 	defer stop()
-	qemu := exec.CommandContext(ctx, program, args...)
-	if _, bundle := locate(t, program); bundle != "" {
-		plugins, _ := filepath.Glob(bundle + "/usr/lib/*/qemu")
-		qemu.Env = append(os.Environ(), "QEMU_MODULE_DIR="+strings.Join(plugins, ""))
-		qemu.Args = append(qemu.Args, "-L", bundle+"/usr/share/qemu", "-L", bundle+"/usr/share/seabios", "-L", "/usr/share/qemu")
-	}
+	qemu := emulator(ctx, t, program, args)
 	var complaints bytes.Buffer
 	qemu.Stderr = &complaints
-	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	serial, err := qemu.StdoutPipe()
 	check(t, err)
 	check(t, qemu.Start())

@@ -78,6 +78,9 @@ func (d *Directory) Claim(link string, claim database.Claim) error {
 		return nil
 	}
 	current, _ := rawfs.CWD.ReadLink(d.Path, "/", link)
+	if d.isScripts(&claims, link) && (!had || current != d.target(link, old.Node)) {
+		return nil
+	}
 	if current == d.target(link, claim.Node) && had && claim.Priority >= old.Priority {
 		return nil
 	}
@@ -93,6 +96,20 @@ func (d *Directory) Claim(link string, claim database.Claim) error {
 		return nil
 	}
 	return d.point(link, d.target(link, best.Node))
+}
+
+// isScripts reports whether a shared directory has something in a link's place that none of its claims would put there.
+func (d *Directory) isScripts(claims *database.ClaimSet, link string) bool {
+	if !d.Shared {
+		return false
+	}
+	current, err := rawfs.CWD.ReadLink(d.Path, "/", link)
+	isClaimed := err == unix.ENOENT
+	claims.Each(func(claim database.Claim) bool {
+		isClaimed = isClaimed || current == d.target(link, claim.Node)
+		return !isClaimed
+	})
+	return !isClaimed
 }
 
 // owner returns the claim that link, whose target is current, leads to.
@@ -113,6 +130,9 @@ func (d *Directory) Release(link, id string) error {
 		return err
 	}
 	defer claims.Unlock()
+	if d.isScripts(&claims, link) {
+		return d.dropClaim(&claims, id)
+	}
 	ceiling := int32(math.MaxInt32)
 	if old, had := claims.Get(id); had {
 		current, _ := rawfs.CWD.ReadLink(d.Path, "/", link)
@@ -179,9 +199,11 @@ func (d *Directory) Repair(link string, valid func(id string) bool) error {
 		}
 		return true
 	})
-	if best.ID == "" {
+	switch {
+	case d.isScripts(&claims, link):
+	case best.ID == "":
 		err = d.unlink(link)
-	} else {
+	default:
 		err = d.point(link, d.target(link, best.Node))
 	}
 	for _, id := range stale {

@@ -21,6 +21,8 @@ type Directory struct {
 	Path  string
 	Proc  string
 	Store database.Store
+	// Shared says that scripts make links here too. What they have put in a link's place is left alone.
+	Shared bool
 }
 
 // Number is what a node stands for.

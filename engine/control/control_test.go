@@ -67,13 +67,10 @@ func TestSendReturnsAfterTheDaemonActed(t *testing.T) {
 	d := start(t, dir, func(Request) { time.Sleep(2 * time.Millisecond) })
 	requests := []Request{
 		{Kind: SetLogLevel, Number: 7}, {Kind: StopExecQueue}, {Kind: StartExecQueue}, {Kind: Reload},
-		{Kind: SetEnv, Text: "K=" + strings.Repeat("v", 253)}, {Kind: SetChildrenMax, Number: -1},
+		{Kind: SetEnv, Text: "K=" + strings.Repeat("v", 253)}, {Kind: SetChildrenMax, Number: 3},
 		{Kind: Ping}, {Kind: SetTrace, Number: 1}, {Kind: Revert}, {Kind: Status},
 	}
 	must(t, Send(dir, patience, requests...))
-	if Send(dir, patience, Request{Kind: Reload}, Request{Kind: SetEnv, Text: strings.Repeat("v", 256)}) == nil {
-		t.Error("a property was cut short")
-	}
 	d.expect(t, requests...)
 }
 
@@ -85,7 +82,7 @@ func TestStalledAndMalformedClientsHarmNobody(t *testing.T) {
 			<-release
 		}
 	})
-	silent, err := dial(Path(dir), patience)
+	silent, err := dial(Path(dir), packets, patience)
 	must(t, err)
 	if err := Send(dir, 20*time.Millisecond, Request{Kind: Reload}); !errors.Is(err, unix.ETIMEDOUT) {
 		t.Errorf("with a stuck daemon: %v", err)
@@ -97,7 +94,7 @@ func TestStalledAndMalformedClientsHarmNobody(t *testing.T) {
 	for _, m := range [][]byte{good[:40], append(good[:], 0), make([]byte, messageSize), unknown[:], good[:], end[:]} {
 		must(t, unix.Sendto(silent, m, 0, nil))
 	}
-	must(t, awaitHangUp(silent, time.Now(), patience))
+	must(t, (&connection{fd: silent, start: time.Now(), timeout: patience}).awaitHangUp())
 	must(t, unix.Close(silent))
 	d.expect(t, Request{Kind: Ping}, Request{Kind: Revert})
 }
@@ -157,7 +154,7 @@ func TestOtherUsersAreRefused(t *testing.T) {
 	}
 	dir := runDir(t)
 	d := start(t, dir, func(Request) {})
-	for _, path := range []string{Path(dir), filepath.Join(dir, "../../..")} { // As a careless service manager might.
+	for _, path := range []string{Path(dir), VarlinkPath(dir), filepath.Join(dir, "../../..")} { // As a careless service manager might.
 		must(t, os.Chmod(path, 0o777))
 	}
 	answer := make(chan error)

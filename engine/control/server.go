@@ -1,87 +1,114 @@
 package control
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
-// Server is the daemon's end of the socket.
+// Server is the daemon's end of the sockets.
 type Server struct {
-	fd   int
-	file *os.File
+	// About is for Varlink's clients. It must not change once Serve has been called.
+	About About
+
+	listeners []*listener
 
 	mu      sync.Mutex
 	clients []*os.File
 	closed  bool
 }
 
-// Listen makes the socket, and runDir if it is missing. It replaces a socket that no daemon listens on.
-func Listen(runDir string) (*Server, error) {
-	path := Path(runDir)
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-	if err == nil {
-		if err = bind(fd, runDir); err == nil {
-			return &Server{fd: fd, file: os.NewFile(uintptr(fd), path)}, nil
-		}
-		_ = unix.Close(fd)
+// Listen makes both sockets, and runDir if it is missing. It replaces sockets that no daemon listens on.
+// If one does, Listen asks it to make way, and fails if it stays.
+func Listen(runDir string) (*Server, error) { return ListenBeside(runDir, nil) }
+
+// ListenBeside is Listen for a daemon that a service manager passed descriptors. It takes over those that are
+// control sockets, leaves the others alone, and makes only the socket that is still missing.
+func ListenBeside(runDir string, inherited []int) (*Server, error) {
+	s, err := open(runDir, inherited)
+	if !isInUse(err) {
+		return s, err
 	}
-	return nil, &os.PathError{Op: "listen on", Path: path, Err: err}
+	_ = Send(runDir, makeWayTime, Request{Kind: MakeWay}) // Whatever the answer, only the sockets tell whether it went.
+	for start := time.Now(); isInUse(err) && time.Since(start) < leavingTime; {
+		time.Sleep(20 * time.Millisecond)
+		s, err = open(runDir, inherited)
+	}
+	return s, err
 }
 
-func bind(fd int, runDir string) error {
-	if err := rawfs.CWD.MkdirAll(runDir); err != nil {
-		return err
-	}
-	// The file that bind makes takes this mode, so there is no moment at which others can connect.
-	if err := unix.Fchmod(fd, 0o600); err != nil {
-		return err
-	}
-	address := &unix.SockaddrUnix{Name: Path(runDir)}
-	err := unix.Bind(fd, address)
-	if err == unix.EADDRINUSE {
-		other, dialErr := dial(address.Name, 0)
-		if dialErr == nil {
-			_ = unix.Close(other)
-		}
-		if dialErr == nil || dialErr == unix.EAGAIN {
-			return errors.New("another device manager is running; end it with \"udevadm control --exit\"")
-		} else if !IsAbsent(dialErr) {
-			return dialErr
-		}
-		if err = unix.Unlink(address.Name); err == nil {
-			err = unix.Bind(fd, address)
+const (
+	makeWayTime = 3 * time.Second // for another daemon to answer MakeWay
+	leavingTime = time.Second     // and then to close its sockets
+)
+
+func open(runDir string, inherited []int) (*Server, error) {
+	s := new(Server)
+	for _, fd := range inherited {
+		if l, err := adoptListener(fd); err == nil {
+			s.listeners = append(s.listeners, l)
 		}
 	}
-	if err != nil {
-		return err
+	supervised := s.listeners != nil
+	for _, p := range [...]protocol{packets, calls} {
+		if slices.ContainsFunc(s.listeners, func(l *listener) bool { return l.protocol == p }) {
+			continue
+		}
+		l, err := listen(runDir, p, supervised)
+		if err == nil {
+			s.listeners = append(s.listeners, l)
+		} else if s.listeners == nil || !supervised && isInUse(err) { // Otherwise one socket is better than no daemon.
+			s.Remove()
+			_ = s.Close()
+			return nil, err
+		}
 	}
-	return unix.Listen(fd, unix.SOMAXCONN)
+	return s, nil
 }
 
-// Adopt takes over a socket that another process bound.
+func listen(runDir string, p protocol, supervised bool) (*listener, error) {
+	path := p.path(runDir)
+	if supervised && p == packets {
+		// systemd 262 has a link to its Varlink socket here, which no udevadm before 258 can use.
+		if target, _ := rawfs.CWD.ReadLink(path); rawfs.Base(target) == udevInterface {
+			return newListenerForLink(path, target)
+		}
+	}
+	return newListener(path, p)
+}
+
+func isInUse(err error) bool { return errors.Is(err, inUseError{}) }
+
+// Adopt takes over a socket of either protocol that another process bound.
 func Adopt(fd int) (*Server, error) {
-	domain, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
-	kind, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
-	if domain != unix.AF_UNIX || kind != unix.SOCK_SEQPACKET || unix.Listen(fd, unix.SOMAXCONN) != nil || unix.SetNonblock(fd, true) != nil {
-		return nil, errors.New("the inherited descriptor is not a control socket")
+	l, err := adoptListener(fd)
+	if err != nil {
+		return nil, err
 	}
-	unix.CloseOnExec(fd)
-	return &Server{fd: fd, file: os.NewFile(uintptr(fd), "control")}, nil
+	return &Server{listeners: []*listener{l}}, nil
 }
 
-// Fd returns the listening descriptor, which stays the server's to close.
-func (s *Server) Fd() int { return s.fd }
+// Fd returns the first listening descriptor, which stays the server's to close. After Listen it is the packet socket.
+func (s *Server) Fd() int { return s.listeners[0].fd }
 
-// Close ends Serve and hangs up on every client. It leaves the file at Path, as another process may share the socket.
-func (s *Server) Close() error {
-	err := s.file.Close()
+// Remove removes the files of the sockets that the server made, and leaves those of a service manager.
+// A daemon calls it before Close: while the file at Path is there, libdevmapper waits for a daemon.
+func (s *Server) Remove() {
+	for _, l := range s.listeners {
+		l.remove()
+	}
+}
+
+// Close ends Serve and hangs up on every client. It leaves the sockets' files, as another process may share them.
+func (s *Server) Close() (err error) {
+	for _, l := range s.listeners {
+		err = cmp.Or(l.file.Close(), err)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, client := range s.clients {
@@ -94,41 +121,25 @@ func (s *Server) Close() error {
 // Serve passes the requests of root, and of the daemon's own user, to handle. It returns after Close.
 //
 // Each client has its own goroutine, so handle must be safe for concurrent use. A client waits until handle
-// has returned for all its requests. One that asked for Exit waits for Close, or for the process to end.
+// has returned for all its requests. One that asked for Exit stays connected until Close, or until the process ends.
 func (s *Server) Serve(handle func(Request)) {
-	raw, err := s.file.SyscallConn()
-	for err == nil {
-		err = raw.Read(func(uintptr) bool { return s.acceptAll(handle) != unix.EAGAIN })
-		if err == nil { // Out of descriptors or memory. The client is still in the backlog.
-			time.Sleep(50 * time.Millisecond)
-		}
+	serve := func(l *listener) {
+		l.accept(func(client *os.File) { go s.converse(client, l.protocol, handle) })
 	}
+	var others sync.WaitGroup
+	for _, l := range s.listeners[1:] {
+		others.Go(func() { serve(l) })
+	}
+	serve(s.listeners[0])
+	others.Wait()
 }
 
-// acceptAll starts to serve each waiting client, and returns the error that stopped it.
-func (s *Server) acceptAll(handle func(Request)) error {
-	for {
-		fd, _, err := unix.Accept4(s.fd, unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK)
-		if err == unix.EINTR || err == unix.ECONNABORTED {
-			continue
-		} else if err != nil {
-			return err
-		}
-		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-		if err != nil || peer.Uid != 0 && peer.Uid != uint32(unix.Geteuid()) {
-			_ = unix.Close(fd)
-			continue
-		}
-		go s.converse(os.NewFile(uintptr(fd), "control client"), handle)
-	}
-}
-
-func (s *Server) converse(client *os.File, handle func(Request)) {
+func (s *Server) converse(client *os.File, p protocol, handle func(Request)) {
 	s.mu.Lock()
 	s.clients = append(s.clients, client)
 	closed := s.closed
 	s.mu.Unlock()
-	if !closed && readRequests(client, handle) {
+	if !closed && s.answer(client, p, handle) {
 		return
 	}
 	_ = client.Close()
@@ -139,17 +150,10 @@ func (s *Server) converse(client *os.File, handle func(Request)) {
 	}
 }
 
-// readRequests handles all that a client sends, and reports whether it asked for Exit.
-func readRequests(client *os.File, handle func(Request)) (exits bool) {
-	buffer := make([]byte, messageSize+1) // One more, to see that a message is too long.
-	for {
-		n, err := client.Read(buffer)
-		request, ok := decode(buffer[:n])
-		if err != nil || ok && request.Kind == endMark {
-			return exits
-		} else if ok {
-			handle(request)
-			exits = exits || request.Kind == Exit
-		}
+// answer handles all that a client sends, and reports whether it asked for Exit.
+func (s *Server) answer(client *os.File, p protocol, handle func(Request)) (exits bool) {
+	if p == calls {
+		return serveVarlink(client, &s.About, handle)
 	}
+	return servePackets(client, handle)
 }

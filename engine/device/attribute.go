@@ -80,34 +80,34 @@ func (d *Device) AppendAttr(into []byte, name string) ([]byte, error) {
 
 // OpenAttr opens an attribute, for reading a part of a binary one. The caller closes the descriptor.
 func (d *Device) OpenAttr(name string) (int, error) {
-	return d.tree.sys.Open(unix.O_RDONLY|unix.O_NOFOLLOW, 0, d.devPath[1:], "/", name)
+	return d.tree.sys.Open(unix.O_RDONLY|unix.O_NOFOLLOW, 0, sysDir(d.devPath), "/", name)
 }
 
 // HasFile reports whether name exists in the device's directory.
-func (d *Device) HasFile(name string) bool { return d.tree.sys.Exists(d.devPath[1:], "/", name) }
+func (d *Device) HasFile(name string) bool { return d.tree.sys.Exists(sysDir(d.devPath), "/", name) }
 
 // ReadLink returns the target of a link in the device's directory, or "".
 func (d *Device) ReadLink(name string) string {
-	target, _ := d.tree.sys.ReadLink(d.devPath[1:], "/", name)
+	target, _ := d.tree.sys.ReadLink(sysDir(d.devPath), "/", name)
 	return target
 }
 
 // List returns the entries of a directory, given relative to the device's: "." is its own.
 func (d *Device) List(name string) []rawfs.Entry {
-	entries, _ := d.tree.sys.List(d.devPath[1:], "/", name)
+	entries, _ := d.tree.sys.List(sysDir(d.devPath), "/", name)
 	return entries
 }
 
 // Follow returns the device at a path relative to this one, such as "physfn" or "device", or nil.
 func (d *Device) Follow(name string) *Device {
-	other, _ := d.tree.FromPath(d.devPath + "/" + name)
+	other, _ := d.tree.FromPath(sysDir(d.devPath) + "/" + name)
 	return other
 }
 
 // WriteAttr writes an attribute, and forgets what was read before: one write can change many attributes.
 func (d *Device) WriteAttr(name, value string) error {
 	d.ForgetAttrs()
-	return d.tree.sys.WriteExisting(value, d.devPath[1:], "/", name)
+	return d.tree.sys.WriteExisting(value, sysDir(d.devPath), "/", name)
 }
 
 // ForgetAttrs makes the next reads go to sysfs again.

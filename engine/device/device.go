@@ -175,7 +175,7 @@ func (d *Device) kernelNumber(key string, bits int) uint64 {
 
 // ID returns the name of the device's record, or "" for a device with no subsystem.
 func (d *Device) ID() string {
-	if d.id != "" || d.Subsystem() == "" {
+	if d.id != "" || d.Subsystem() == "" || d.devPath == "" {
 		return d.id
 	}
 	if major, minor := d.Number(); major != 0 {

@@ -96,3 +96,18 @@ func FuzzFromEvent(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEventWithNoDevPath(t *testing.T) {
+	const event = "ACTION=pressed\x00SUBSYSTEM=button\x00BUTTON=reset\x00"
+	m := devicetest.New(t, machine)
+	if _, err := m.Tree.FromEvent(event, nil); err == nil {
+		t.Error("FromEvent took it")
+	}
+	d, err := m.Tree.FromAnyEvent(event, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if d.Property("BUTTON") != "reset" || d.ID()+d.Driver()+d.Attr("uevent") != "" || d.Parent() != nil || d.HasFile("devices") || d.Follow("class/mem/null") != nil {
+		t.Errorf("got %q", d.Environ())
+	}
+}

@@ -81,6 +81,17 @@ func (d *Device) IsInitialized() bool {
 	return d.stored
 }
 
+// IsProcessed reports whether the device is ready for use: it has a record, and the daemon is neither
+// in the middle of an event for it nor renaming it.
+func (d *Device) IsProcessed() bool {
+	return d.IsInitialized() && !d.isMarked("ID_PROCESSING") && !d.isMarked("ID_RENAMING")
+}
+
+func (d *Device) isMarked(key string) bool {
+	marked, _ := text.ParseBool(d.Record().Properties.Get(key))
+	return marked
+}
+
 // LookupProperty returns a property, whether the kernel or a rule set it.
 func (d *Device) LookupProperty(key string) (string, bool) {
 	record := d.Record()

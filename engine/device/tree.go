@@ -110,10 +110,18 @@ func (t *Tree) subsystemOf(devPath string) string {
 	return t.linkName(devPath, "subsystem")
 }
 
+// sysDir returns a device's directory, relative to sysfs. For an event with no DEVPATH it is one that does not exist.
+func sysDir(devPath string) string {
+	if devPath == "" {
+		return "(no directory)"
+	}
+	return devPath[1:]
+}
+
 // linkName returns the last element of a link's target, or "".
 func (t *Tree) linkName(devPath, link string) string {
 	var scratch [256]byte
-	target, _ := t.sys.ReadLinkInto(scratch[:], devPath[1:], "/", link)
+	target, _ := t.sys.ReadLinkInto(scratch[:], sysDir(devPath), "/", link)
 	return string(target[bytes.LastIndexByte(target, '/')+1:])
 }
 
@@ -124,6 +132,16 @@ func (t *Tree) At(devPath string) *Device { return &Device{tree: t, devPath: dev
 //
 // If spare is not nil its storage and that of its parents is used, and they must not be used again.
 func (t *Tree) FromEvent(event string, spare *Device) (*Device, error) {
+	d, err := t.FromAnyEvent(event, spare)
+	if err == nil && d.devPath == "" {
+		return nil, errors.New("DEVPATH \"\" is not a path inside sysfs")
+	}
+	return d, err
+}
+
+// FromAnyEvent is FromEvent that also takes an event with no DEVPATH, as OpenWrt's driver for buttons sends.
+// Such a device has no attributes, driver, parent or ID.
+func (t *Tree) FromAnyEvent(event string, spare *Device) (*Device, error) {
 	d := spare.reset(t)
 	d.known = knowsKernel | knowsRecord | knowsSubsystem
 	d.addKernelProperties(event, 0)
@@ -133,7 +151,7 @@ func (t *Tree) FromEvent(event string, spare *Device) (*Device, error) {
 		d.known |= knowsDriver
 	}
 	rest, absolute := strings.CutPrefix(d.devPath, "/")
-	if clean, ok := text.CleanRelative(rest); !absolute || !ok || clean != rest {
+	if clean, ok := text.CleanRelative(rest); d.devPath != "" && (!absolute || !ok || clean != rest) {
 		return nil, errors.New("DEVPATH \"" + d.devPath + "\" is not a path inside sysfs")
 	}
 	if d.subsystem == "" || strings.Contains(d.subsystem, "/") {

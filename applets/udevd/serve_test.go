@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -121,7 +122,7 @@ func TestSignalsAndNotifications(t *testing.T) {
 			h.Helper()
 			message := make([]byte, 256)
 			n, err := manager.Read(message)
-			if h.must(err); string(message[:n]) != want {
+			if h.must(err); !regexp.MustCompile("^" + want + "$").Match(message[:n]) {
 				h.Errorf("the service manager got %q, want %q", message[:n], want)
 			}
 		}
@@ -130,7 +131,7 @@ func TestSignalsAndNotifications(t *testing.T) {
 		h.must(daemon.Start())
 		expect(fmt.Sprint("READY=1\nMAINPID=", daemon.Process.Pid))
 		h.must(daemon.Process.Signal(unix.SIGHUP))
-		expect("RELOADING=1")
+		expect("RELOADING=1\nMONOTONIC_USEC=[1-9][0-9]+")
 		expect("READY=1")
 		if !strings.Contains(h.read(logPath), "reading the rules again") {
 			h.Error("SIGHUP did not reload")

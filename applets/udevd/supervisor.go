@@ -124,18 +124,6 @@ type kernelLog struct{}
 
 func (kernelLog) Write(line []byte) (int, error) { return unix.Write(2, line[:min(len(line), 960)]) }
 
-// notify tells a service manager that speaks systemd's protocol of a change of state.
-func notify(p *cli.Process, state string) {
-	path := p.Getenv("NOTIFY_SOCKET")
-	if path == "" {
-		return
-	}
-	if fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0); err == nil {
-		_ = unix.Sendto(fd, []byte(state), 0, &unix.SockaddrUnix{Name: path})
-		rawfs.Close(fd)
-	}
-}
-
 // startedAs returns the files that the program's first argument may mean.
 func startedAs(p *cli.Process) []string {
 	if strings.Contains(os.Args[0], "/") {

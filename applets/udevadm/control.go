@@ -3,9 +3,12 @@ package udevadm
 import (
 	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/control"
@@ -31,7 +34,7 @@ func controlCommand() getopt.Command {
 			{Name: "property", Short: 'p', Value: "KEY=VALUE", Help: "Give every event a property; KEY= takes it away"},
 			{Name: "env", Value: "KEY=VALUE"},
 			{Name: "children-max", Short: 'm', Value: "N", Help: "Handle at most N events at once"},
-			{Name: "revert", Help: "Undo the settings made with this verb"},
+			{Name: "revert", Help: "First undo the settings made earlier with this verb"},
 			{Name: "ping", Help: "Only wait for an answer"},
 			{Name: "exit", Short: 'e', Help: "End the daemon; must be the last order"},
 			{Name: "load-credentials", Help: "Install udev.conf.* and udev.rules.* credentials"},
@@ -62,7 +65,11 @@ func runControl(p *cli.Process, line getopt.Line) error {
 		if err != nil {
 			return err
 		}
-		requests = append(requests, request)
+		if request.Kind == control.Revert { // As in systemd, it spares what the same command sets.
+			requests = slices.Insert(requests, 0, request)
+		} else {
+			requests = append(requests, request)
+		}
 	}
 	if requests == nil && !line.Has("load-credentials") {
 		return errors.New("an order is needed, such as --reload; see udevadm control --help")
@@ -75,8 +82,11 @@ func runControl(p *cli.Process, line getopt.Line) error {
 			return err
 		}
 	}
-	if err = control.Send(p.Roots.Run, timeout, requests...); control.IsAbsent(err) {
+	switch err = control.Send(p.Roots.Run, timeout, requests...); {
+	case control.IsAbsent(err):
 		return errors.New("no daemon is listening at " + control.Path(p.Roots.Run))
+	case errors.Is(err, unix.ETIMEDOUT) && line.Has("exit"):
+		return errors.New("timed out before the daemon had ended" + blockers(p))
 	}
 	return err
 }
@@ -121,9 +131,6 @@ func requestFor(option getopt.Given) (r control.Request, err error) {
 
 // loadCredentials copies the configuration that a service manager passed as credentials to where the daemon reads it.
 func loadCredentials(p *cli.Process) error {
-	if edition.Small {
-		return errors.New("--load-credentials" + edition.LeftOut)
-	}
 	dir := p.Getenv("CREDENTIALS_DIRECTORY")
 	entries, _ := rawfs.CWD.List(dir) // Most services are given none.
 	for _, entry := range entries {
@@ -134,6 +141,9 @@ func loadCredentials(p *cli.Process) error {
 			target = p.Roots.Volatile("udev/rules.d/" + name + ".rules")
 		} else {
 			continue
+		}
+		if edition.Small { // Only now, since systemd gives this order at every boot.
+			return errors.New("--load-credentials" + edition.LeftOut)
 		}
 		content, err := os.ReadFile(dir + "/" + entry.Name)
 		if err != nil {

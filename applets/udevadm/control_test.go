@@ -15,12 +15,22 @@ func TestControlSendsOrdersInTurn(t *testing.T) {
 	seen := d.serve(func(control.Request) {})
 	d.expect("control -s -l debug --trace=yes -p A=b --reload-rules -m 3 --revert -S --ping -t 30", 0, "")
 	if diff := cmp.Diff([]control.Request{
-		{Kind: control.StopExecQueue}, {Kind: control.SetLogLevel, Number: 7}, {Kind: control.SetTrace, Number: 1},
+		{Kind: control.Revert}, {Kind: control.StopExecQueue}, {Kind: control.SetLogLevel, Number: 7}, {Kind: control.SetTrace, Number: 1},
 		{Kind: control.SetEnv, Text: "A=b"}, {Kind: control.Reload}, {Kind: control.SetChildrenMax, Number: 3},
-		{Kind: control.Revert}, {Kind: control.StartExecQueue}, {Kind: control.Ping},
+		{Kind: control.StartExecQueue}, {Kind: control.Ping},
 	}, seen()); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func TestExitSaysWhatItWaitsFor(t *testing.T) {
+	d := newDesk(t)
+	d.serve(func(r control.Request) {
+		if r.Kind == control.Status {
+			_ = os.WriteFile(control.StatusPath(d.Roots.Run), []byte("sda: stuck\n"), 0o644)
+		}
+	})
+	d.expect("control --exit -t 0.02", 1, "udevadm control: timed out before the daemon had ended\n  sda: stuck\n")
 }
 
 func TestControlLoadsCredentials(t *testing.T) {

@@ -29,7 +29,7 @@ func infoCommand() getopt.Command {
 		Options: append([]getopt.Option{
 			{Name: "query", Short: 'q', Value: "TYPE", Help: "all (default), property, name, symlink or path"},
 			{Name: "property", Value: "LIST", Help: "Show only these properties"},
-			{Name: "value", Help: "Show properties without their names"},
+			{Name: "value", Help: "Show properties without their names, or one link a line"},
 			{Name: "export", Short: 'x', Help: "Quote properties for a shell"},
 			{Name: "export-prefix", Short: 'P', Value: "PREFIX", Help: "As --export, with PREFIX before each name"},
 			{Name: "json", Value: "STYLE", Help: "Print properties as JSON: pretty, short or off"},
@@ -56,19 +56,19 @@ udevadm info --claimants=disk/by-label/root`,
 
 // info is how the verb prints a device.
 type info struct {
-	p             *cli.Process
-	query, json   string
-	only          []string // the properties to show; nil for all
-	prefix        string
-	export, bare  bool
-	absolute      bool
-	lateSubsystem bool // SUBSYSTEM follows the uevent file's properties
+	p            *cli.Process
+	query, json  string
+	only         []string // the properties to show; nil for all
+	prefix       string
+	export, bare bool
+	absolute     bool
+	exportsAll   bool // --export-db
 }
 
 func newInfo(p *cli.Process, line getopt.Line) (*info, error) {
 	in := &info{
 		p: p, prefix: line.Get("export-prefix"), export: line.Has("export") || line.Has("export-prefix"),
-		bare: line.Has("value"), absolute: line.Has("root"),
+		bare: line.Has("value"), absolute: line.Has("root"), exportsAll: line.Has("export-db"),
 	}
 	if lists := line.All("property"); lists != nil {
 		in.only = strings.Split(strings.Join(lists, ","), ",")
@@ -108,7 +108,7 @@ func runInfo(p *cli.Process, line getopt.Line) error {
 		return err
 	}
 	defer done()
-	if line.Has("export-db") {
+	if in.exportsAll {
 		return in.exportDatabase(tree, line)
 	} else if mode == "claimants" {
 		return printClaimants(p, tree, line.Get(mode))
@@ -158,20 +158,27 @@ func (in *info) show(tree *device.Tree, name, mode string, line getopt.Line) err
 		}
 		// By its ID, since the rules may rename an interface.
 		id := d.ID()
-		if timeout > 0 && !awaitDevices(timeout, func() bool { return tree.Store.Has(id) }) {
-			return errors.New("timed out before the rules had run for " + name)
+		processed := func() bool {
+			fresh, err := tree.FromID(id)
+			if err == nil {
+				d = fresh
+			}
+			return err == nil && d.IsProcessed()
 		}
-		if fresh, err := tree.FromID(id); err == nil {
-			d = fresh
+		if timeout > 0 && !awaitDevices(timeout, processed) {
+			return errors.New("timed out before the rules had run for " + name)
 		}
 	}
 	switch mode {
 	case "attribute-walk":
-		printAttributeWalk(in.p, d)
+		if in.json != "off" {
+			printAttributeWalkAsJSON(in.p, d, in.json == "pretty")
+		} else {
+			printAttributeWalk(in.p, d)
+		}
 	case "tree":
 		in.printTree(tree, append(d.Family(), withAncestors(tree, []string{d.DevPath()})...))
 	default:
-		in.lateSubsystem = in.query != "all" || isWithin(name, tree.Roots.Dev) || strings.HasPrefix(name, "dev-")
 		return in.printQuery(d)
 	}
 	return nil
@@ -190,6 +197,8 @@ func (in *info) printQuery(d *device.Device) error {
 		in.p.Print(dir, d.NodeName(), "\n")
 	case in.query == "symlink" && len(links) == 0:
 		in.p.Print("\n")
+	case in.query == "symlink" && in.bare: // An empty line ends each device's links.
+		in.p.Print(dir, strings.Join(links, "\n"+dir), "\n\n")
 	case in.query == "symlink":
 		in.p.Print(dir, strings.Join(links, " "+dir), "\n")
 	case in.query == "path":
@@ -199,20 +208,17 @@ func (in *info) printQuery(d *device.Device) error {
 	case in.query == "all":
 		in.p.Print(in.record(d, ""), "\n")
 	default:
-		in.printProperties(d)
+		in.p.Print(in.propertyLines(d))
 	}
 	return nil
 }
 
 // properties returns each "KEY=VALUE". systemd lists them as it happens to learn them: the node's numbers
-// follow the rest of the uevent file, and where SUBSYSTEM stands depends on the query.
+// and the subsystem follow the rest of the uevent file.
 func (in *info) properties(d *device.Device) []string {
 	entries := d.Environ()
 	kernel := entries[:min(d.Kernel().Len(), len(entries))]
-	moveToEnd(kernel, "MAJOR=", "MINOR=")
-	if in.lateSubsystem {
-		moveToEnd(kernel, "SUBSYSTEM=")
-	}
+	moveToEnd(kernel, "MAJOR=", "MINOR=", "SUBSYSTEM=")
 	return entries
 }
 
@@ -231,7 +237,7 @@ func moveToEnd(entries []string, prefixes ...string) {
 
 func (in *info) shows(key string) bool { return in.only == nil || slices.Contains(in.only, key) }
 
-func (in *info) printProperties(d *device.Device) {
+func (in *info) propertyLines(d *device.Device) string {
 	var out []string
 	for _, entry := range in.properties(d) {
 		switch key, value, _ := strings.Cut(entry, "="); {
@@ -244,16 +250,15 @@ func (in *info) printProperties(d *device.Device) {
 			out = append(out, entry, "\n")
 		}
 	}
-	in.p.Print(out...)
+	return strings.Join(out, "")
 }
 
 func (in *info) printJSON(d *device.Device) {
-	entries := []string{"SYSNAME=" + d.SysName()}
-	if number := d.SysNum(); number != "" {
-		entries = append(entries, "SYSNUM="+number)
-	}
+	entries := slices.DeleteFunc(
+		[]string{"SYSNAME=" + d.SysName(), "SYSNUM=" + d.SysNum(), "DRIVER_SUBSYSTEM=" + d.DriverSubsystem(), "DEVICE_ID=" + d.ID()},
+		func(entry string) bool { return strings.IndexByte(entry, '=') == len(entry)-1 })
 	var pairs []string
-	for _, entry := range append(entries, d.Environ()...) {
+	for _, entry := range append(entries, in.properties(d)...) {
 		if key, value, _ := strings.Cut(entry, "="); in.shows(key) {
 			pairs = append(pairs, key, jsonString(value))
 		}
@@ -273,7 +278,9 @@ func (in *info) record(d *device.Device, indent string) string {
 	add("P", d.DevPath())
 	add("M", d.SysName())
 	add("R", d.SysNum())
+	add("J", d.ID())
 	add("U", d.Subsystem())
+	add("B", d.DriverSubsystem())
 	add("T", d.DevType())
 	if major, minor := d.Number(); major != 0 {
 		id := database.NodeID(d.IsBlock(), major, minor)
@@ -290,11 +297,15 @@ func (in *info) record(d *device.Device, indent string) string {
 	add("Q", d.Kernel().Get("DISKSEQ"))
 	add("V", d.Driver())
 	for _, entry := range in.properties(d) {
-		add("E", entry)
+		// For a single device systemd shows them all, and scripts may count on that.
+		if key, _, _ := strings.Cut(entry, "="); !in.exportsAll || in.shows(key) {
+			add("E", entry)
+		}
 	}
 	return strings.Join(out, "")
 }
 
+// exportDatabase answers the query for every chosen device, and leaves out those for which the answer is empty.
 func (in *info) exportDatabase(tree *device.Tree, line getopt.Line) error {
 	chosen, err := newSelection(tree, line, nil)
 	if err != nil {
@@ -302,10 +313,18 @@ func (in *info) exportDatabase(tree *device.Tree, line getopt.Line) error {
 	}
 	chosen.everyProperty = true
 	for _, devPath := range chosen.devices() {
-		if d := tree.At(devPath); in.json != "off" {
-			in.printJSON(d)
-		} else {
-			in.p.Print(in.record(d, ""), "\n")
+		switch d := tree.At(devPath); {
+		case in.query == "name" && d.DevNode() == "", in.query == "symlink" && d.Record().Links.Len() == 0:
+		case (in.query == "property" || in.query == "env") && in.json == "off":
+			lines := in.propertyLines(d)
+			if lines != "" && len(in.only) != 1 { // An empty line sets apart devices that can have several.
+				lines += "\n"
+			}
+			in.p.Print(lines)
+		default:
+			if err := in.printQuery(d); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

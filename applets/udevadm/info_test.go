@@ -12,6 +12,7 @@ func TestInfoQueries(t *testing.T) {
 	const partition = `P: /devices/pci0/0:1/block/sda/sda1
 M: sda1
 R: 1
+J: b8:1
 U: block
 T: partition
 D: b 8:1
@@ -19,11 +20,11 @@ N: sda1
 L: 5
 S: disk/by-label/root
 E: DEVPATH=/devices/pci0/0:1/block/sda/sda1
-E: SUBSYSTEM=block
 E: DEVNAME=/dev/sda1
 E: DEVTYPE=partition
 E: MAJOR=8
 E: MINOR=1
+E: SUBSYSTEM=block
 E: USEC_INITIALIZED=42
 E: ID_FS_LABEL_ENC=my\x20root
 E: ID_FS_UUID_ENC=AB-CD
@@ -34,13 +35,24 @@ E: CURRENT_TAGS=:systemd:
 
 `
 	for command, want := range map[string]string{
-		"b8:1":                                         partition,
-		"-p /class/block/sda1":                         partition,
-		`sys-class-block-sda\x31.device`:               partition,
-		"-e --tag-match=systemd":                       partition,
-		"-q name b8:0 b8:1":                            "sda\nsda1\n",
-		"-rq name b8:0":                                "/dev/sda\n",
-		"-rq symlink b8:0 b8:1":                        "\n/dev/disk/by-label/root\n",
+		"b8:1":                                        partition,
+		"-p /class/block/sda1":                        partition,
+		`sys-class-block-sda\x31.device`:              partition,
+		"-e --tag-match=systemd":                      partition,
+		"-q name b8:0 b8:1":                           "sda\nsda1\n",
+		"-rq name b8:0":                               "/dev/sda\n",
+		"-rq symlink b8:0 b8:1":                       "\n/dev/disk/by-label/root\n",
+		"-q symlink --value b8:1 b8:0":                "disk/by-label/root\n\n\n",
+		"/sys/bus/pci/drivers/ahci":                   "P: /bus/pci/drivers/ahci\nM: ahci\nJ: +drivers:pci:ahci\nU: drivers\nB: pci\nE: DEVPATH=/bus/pci/drivers/ahci\nE: SUBSYSTEM=drivers\n\n",
+		"--json=short /sys/bus/pci/drivers/ahci":      `{"SYSNAME":"ahci","DRIVER_SUBSYSTEM":"pci","DEVICE_ID":"+drivers:pci:ahci","DEVPATH":"/bus/pci/drivers/ahci","SUBSYSTEM":"drivers"}` + "\n",
+		"-e -q path --name-match /sys/class/net/eth0": "/devices/virtual/net/eth0\n",
+		"-e -q name":                                  "sda\nsda1\n",
+		"-e -rq symlink":                              "/dev/disk/by-label/root\n",
+		"-e -q property --property=DEVNAME --value":   "/dev/sda\n/dev/sda1\n",
+		"-e -q property --property=MINOR,DISKSEQ":     "DISKSEQ=3\nMINOR=0\n\nMINOR=1\n\n",
+		"-e --property=IFINDEX --subsystem-match=net": "P: /devices/virtual/net/eth0\nM: eth0\nR: 0\nJ: n2\nU: net\nI: 2\nE: IFINDEX=2\n\n",
+		"-a --json=short /sys/devices/pci0/0:1": "\x1e" + `{"DEVPATH":"/devices/pci0/0:1","KERNEL":"0:1","SUBSYSTEM":"pci","DRIVER":"ahci","ATTR":{"power/control":"on","vendor":"0x8086"}}` +
+			"\n\x1e" + `{"DEVPATH":"/devices/pci0","KERNELS":"pci0","SUBSYSTEMS":null,"DRIVERS":null}` + "\n",
 		"-q path n2":                                   "/devices/virtual/net/eth0\n",
 		"-q property eth0":                             "DEVPATH=/devices/virtual/net/eth0\nINTERFACE=eth0\nIFINDEX=2\nSUBSYSTEM=net\n",
 		"-q env --property=MINOR,X --value b8:1":       "1\n",
@@ -120,6 +132,10 @@ func TestInfoListsClaimants(t *testing.T) {
 
 func TestInfoWaitsForTheRules(t *testing.T) {
 	d := newDesk(t)
+	for _, unfinished := range []string{"E:ID_PROCESSING=1\n", "E:ID_RENAMING=1\n"} {
+		d.Write("/run/udev/data/b8:0", unfinished)
+		d.expect("info -w0.01 b8:0", 1, "udevadm info: timed out before the rules had run for b8:0\n")
+	}
 	d.expect("info -w0.01 eth0", 1, "udevadm info: timed out before the rules had run for eth0\n")
 	time.AfterFunc(20*time.Millisecond, func() { _ = d.Tree.Store.Save("n2", []byte("E:LATE=1\n"), false) })
 	d.expect("info -w30 -q property --property=LATE eth0", 0, "LATE=1\n")

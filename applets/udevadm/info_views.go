@@ -45,6 +45,24 @@ have to match on the same device.
 	}
 }
 
+// printAttributeWalkAsJSON prints an object for each device, as a JSON text sequence (RFC 7464), which "jq --seq" reads.
+func printAttributeWalkAsJSON(p *cli.Process, d *device.Device, j jsonStyle) {
+	const recordSeparator = "\x1e"
+	for plural := ""; d != nil; d, plural = d.Parent(), "S" {
+		var attrs []string
+		files, _ := d.AttrNames()
+		for _, name := range files {
+			if value, ok := matchableAttr(d, name); ok {
+				attrs = append(attrs, name, jsonString(value))
+			}
+		}
+		p.Print(recordSeparator, j.object(
+			"DEVPATH", jsonString(d.DevPath()), "KERNEL"+plural, jsonString(d.SysName()),
+			"SUBSYSTEM"+plural, cmp.Or(jsonText(d.Subsystem()), "null"), "DRIVER"+plural, cmp.Or(jsonText(d.Driver()), "null"),
+			"ATTR"+plural, j.object(attrs...)), "\n")
+	}
+}
+
 // matchableAttr returns an attribute if it is of use in a rule: one line of plain text that is no path.
 func matchableAttr(d *device.Device, name string) (string, bool) {
 	switch name {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
@@ -57,7 +56,7 @@ func deviceNamed(tree *device.Tree, name string) *device.Device {
 		return d
 	}
 	if unit, ok := strings.CutSuffix(name, ".device"); ok && !strings.Contains(unit, "/") {
-		return deviceNamed(tree, tree.Roots.Top+"/"+unescapeHex(strings.ReplaceAll(unit, "-", "/")))
+		return deviceNamed(tree, tree.Roots.Top+"/"+text.Decode(strings.ReplaceAll(unit, "-", "/")))
 	}
 	return nil
 }
@@ -80,21 +79,6 @@ func recordedDevice(tree *device.Tree, name string) *device.Device {
 		}
 	}
 	return claimant
-}
-
-// unescapeHex undoes each \xNN.
-func unescapeHex(s string) string {
-	out := make([]byte, 0, len(s))
-	for i := 0; i < len(s); i++ {
-		c := s[i]
-		if strings.HasPrefix(s[i:], `\x`) && i+4 <= len(s) {
-			if n, err := strconv.ParseUint(s[i+2:i+4], 16, 8); err == nil {
-				c, i = byte(n), i+3
-			}
-		}
-		out = append(out, c)
-	}
-	return string(out)
 }
 
 // nearestDevice returns the device beside name that is spelt most like it, or "".
@@ -126,12 +110,4 @@ func below(dir, name string) string {
 		return name
 	}
 	return dir + "/" + strings.TrimLeft(name, "/")
-}
-
-// nodeOrPath returns the name of a device that is most use to a script.
-func nodeOrPath(d *device.Device) string {
-	if node := d.DevNode(); node != "" {
-		return node
-	}
-	return d.SysPath()
 }

@@ -20,7 +20,7 @@ func selectionOptions() []getopt.Option {
 		{Name: "property-match", Short: 'p', Value: "KEY=PATTERN", Help: "Only devices with these properties"},
 		{Name: "tag-match", Short: 'g', Value: "TAG", Help: "Only devices with all of these tags"},
 		{Name: "sysname-match", Short: 'y', Value: "PATTERN", Help: "Only devices with one of these kernel names"},
-		{Name: "name-match", Value: "NODE", Help: "Only the device with this node, and those below it"},
+		{Name: "name-match", Value: "NODE", Help: "Only the device with this node or sysfs path, and those below it"},
 		{Name: "parent-match", Short: 'b', Value: "DEVICE", Help: "Only this device and those below it"},
 		{Name: "initialized-match", Help: "Only devices that are in the database"},
 		{Name: "initialized-nomatch", Help: "Only devices that are not in the database"},
@@ -47,7 +47,11 @@ func newSelection(tree *device.Tree, line getopt.Line, parents []string) (*selec
 	for _, option := range line.Options {
 		switch option.Name {
 		case "name-match":
-			parents = append(parents, below(tree.Roots.Dev, option.Value))
+			name := option.Value
+			if !isWithin(name, tree.Roots.Sys) {
+				name = below(tree.Roots.Dev, name)
+			}
+			parents = append(parents, name)
 		case "parent-match":
 			parents = append(parents, option.Value)
 		case "initialized-match", "initialized-nomatch":

@@ -46,11 +46,11 @@ func runSettle(p *cli.Process, line getopt.Line) error {
 	}
 	start := time.Now()
 	// The answer to a ping means that the queue file accounts for every event that the kernel sent before it.
-	// Users who may not ping have only the file to go by.
+	// Users who may not ping have only the file to go by, as do those whose daemon ends before it answers.
 	switch err := control.Send(p.Roots.Run, max(timeout, answerTime), control.Request{Kind: control.Ping}); {
 	case control.IsAbsent(err):
 		return nil
-	case err != nil && !errors.Is(err, unix.EACCES):
+	case err != nil && !errors.Is(err, unix.EACCES) && !errors.Is(err, unix.ECONNRESET) && !errors.Is(err, unix.EPIPE):
 		return err
 	}
 	pause := text.Forever

@@ -77,6 +77,7 @@ func Run(p *cli.Process, args []string) int {
 		for _, v := range verbs() {
 			p.Print("  ", cli.Padded(v.name, 14), v.summary, "\n")
 		}
+		p.Print(p.HelpFooter(cli.About{Rules: true, Log: "standard error. Those of the daemon go to its standard error, or with udevd --daemon to the kernel log"}))
 		return 0
 	case line.Has("version") || name == "version":
 		p.Print(cli.SystemdVersion, "\n")

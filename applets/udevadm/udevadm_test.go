@@ -86,7 +86,7 @@ func (d *desk) read(path string) string {
 
 func TestVersionIsABareNumber(t *testing.T) {
 	for _, command := range []string{"--version", "-V", "version", "info -V", "-d trigger --version"} {
-		newDesk(t).expect(command, 0, "252\n")
+		newDesk(t).expect(command, 0, "262\n")
 	}
 }
 

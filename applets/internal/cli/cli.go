@@ -14,7 +14,7 @@ import (
 )
 
 // SystemdVersion is the release of systemd whose behaviour udevbox matches. Boot scripts compare it.
-const SystemdVersion = "252"
+const SystemdVersion = "262"
 
 // Process is everything that an applet takes from outside, so that a test can give it a fake machine.
 type Process struct {

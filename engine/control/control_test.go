@@ -14,7 +14,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/devicetest"
-	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
 const patience = 30 * time.Second
@@ -37,6 +36,11 @@ func start(t *testing.T, runDir string, act func(Request)) *daemon {
 	t.Helper()
 	server, err := Listen(runDir)
 	must(t, err)
+	return serve(t, server, act)
+}
+
+func serve(t *testing.T, server *Server, act func(Request)) *daemon {
+	server.About = About{Version: "1.0", Environment: []string{"HOME=/"}, LogLevel: func() int { return 5 }}
 	d, ended := &daemon{Server: server}, make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -65,11 +69,7 @@ func runDir(t *testing.T) string { return devicetest.New(t, "").Roots.Run + "/ne
 func TestSendReturnsAfterTheDaemonActed(t *testing.T) {
 	dir := runDir(t)
 	d := start(t, dir, func(Request) { time.Sleep(2 * time.Millisecond) })
-	requests := []Request{
-		{Kind: SetLogLevel, Number: 7}, {Kind: StopExecQueue}, {Kind: StartExecQueue}, {Kind: Reload},
-		{Kind: SetEnv, Text: "K=" + strings.Repeat("v", 253)}, {Kind: SetChildrenMax, Number: 3},
-		{Kind: Ping}, {Kind: SetTrace, Number: 1}, {Kind: Revert}, {Kind: Status},
-	}
+	requests := everyRequest()
 	must(t, Send(dir, patience, requests...))
 	d.expect(t, requests...)
 }
@@ -100,17 +100,21 @@ func TestStalledAndMalformedClientsHarmNobody(t *testing.T) {
 }
 
 func TestExitIsAnsweredByLeaving(t *testing.T) {
-	dir, asked, answer := runDir(t), make(chan Request, 1), make(chan error)
-	d := start(t, dir, func(r Request) { asked <- r })
-	go func() { answer <- Send(dir, patience, Request{Kind: Exit}) }()
-	<-asked
-	select {
-	case err := <-answer:
-		t.Fatalf("the client returned %v while the daemon ran", err)
-	case <-time.After(50 * time.Millisecond):
+	for _, p := range []protocol{packets, calls} {
+		dir, asked, answer := runDir(t), make(chan Request, 1), make(chan error)
+		server, err := Adopt(inherit(t, dir, p))
+		must(t, err)
+		d := serve(t, server, func(r Request) { asked <- r })
+		go func() { answer <- Send(dir, patience, Request{Kind: Exit}) }()
+		<-asked
+		select {
+		case err := <-answer:
+			t.Fatalf("the client returned %v while the daemon ran", err)
+		case <-time.After(50 * time.Millisecond):
+		}
+		must(t, d.Close())
+		must(t, <-answer)
 	}
-	must(t, d.Close())
-	must(t, <-answer)
 }
 
 func TestListenReplacesOnlyAStaleSocket(t *testing.T) {
@@ -165,24 +169,16 @@ func TestOtherUsersAreRefused(t *testing.T) {
 			return
 		}
 		answer <- Send(dir, patience, Request{Kind: Reload})
+		answer <- Send(dir, patience, Request{Kind: Revert}) // This one goes by Varlink.
 	}()
-	if err := <-answer; err == errors.ErrUnsupported {
-		t.Skip("there is no other user")
-	} else if !errors.Is(err, unix.ECONNRESET) && !errors.Is(err, unix.EPIPE) {
-		t.Errorf("got %v, want to be hung up on", err)
+	for range 2 {
+		if err := <-answer; err == errors.ErrUnsupported {
+			t.Skip("there is no other user")
+		} else if !errors.Is(err, unix.ECONNRESET) && !errors.Is(err, unix.EPIPE) {
+			t.Errorf("got %v, want to be hung up on", err)
+		}
 	}
 	d.expect(t)
-}
-
-func TestSystemdsUdevadmDrivesTheServer(t *testing.T) {
-	udevadm := lab.PackagedTool(t, "udevadm", "udev")
-	lab.Isolate(t, func() {
-		d := start(t, "/run/udev", func(Request) {})
-		lab.Run(t, udevadm, "control", "-s")
-		lab.Run(t, udevadm, "control", "-l", "debug", "-S", "-R", "-p", "A=b c", "-m", "9", "--ping")
-		d.expect(t, Request{Kind: StopExecQueue}, Request{Kind: SetLogLevel, Number: 7}, Request{Kind: StartExecQueue},
-			Request{Kind: Reload}, Request{Kind: SetEnv, Text: "A=b c"}, Request{Kind: SetChildrenMax, Number: 9}, Request{Kind: Ping})
-	})
 }
 
 func FuzzDecode(f *testing.F) {

@@ -97,7 +97,7 @@ func Adopt(fd int) (*Server, error) {
 func (s *Server) Fd() int { return s.listeners[0].fd }
 
 // Remove removes the files of the sockets that the server made, and leaves those of a service manager.
-// A daemon calls it before Close: while the file at Path is there, libdevmapper waits for a daemon.
+// While the file at Path is there, libdevmapper waits for a daemon. It must be called before Close.
 func (s *Server) Remove() {
 	for _, l := range s.listeners {
 		l.remove()

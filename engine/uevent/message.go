@@ -60,12 +60,16 @@ func murmur2(s string) uint32 {
 }
 
 // kernelEntries returns what follows the "ACTION@DEVPATH" of a kernel message, or nil.
+// OpenWrt's driver for buttons sends only the entries, with no such header.
 func kernelEntries(message []byte) []byte {
-	end := bytes.IndexByte(message, 0)
-	if end < 0 || bytes.IndexByte(message[:end], '@') < 0 {
+	first, rest, _ := bytes.Cut(message, []byte{0})
+	switch at := bytes.IndexAny(first, "@="); {
+	case at < 0:
 		return nil
+	case first[at] == '=':
+		return message
 	}
-	return message[end+1:]
+	return rest
 }
 
 // udevEntries returns what follows the header of a broadcast, or nil.

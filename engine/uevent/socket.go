@@ -1,6 +1,7 @@
 // Package uevent receives the kernel's device events, and sends and receives libudev's broadcasts.
 //
 // An event is a string of "KEY=VALUE" entries, each ended by a NUL, as device.Tree.FromEvent takes it.
+// A few of the kernel's, such as those of OpenWrt's buttons, have no DEVPATH.
 package uevent
 
 import (

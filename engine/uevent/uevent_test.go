@@ -333,3 +333,16 @@ func FuzzMessage(f *testing.F) {
 		}
 	})
 }
+
+func TestKernelMessagesWithAndWithoutAHeader(t *testing.T) {
+	for message, want := range map[string]string{
+		"add@/devices/a=b\x00ACTION=add\x00": "ACTION=add\x00",
+		"pressed@\x00ACTION=pressed\x00":     "ACTION=pressed\x00",
+		"HOME=/@\x00ACTION=pressed\x00":      "HOME=/@\x00ACTION=pressed\x00",
+		"libudev\x00ACTION=add\x00":          "",
+	} {
+		if got := string(kernelEntries([]byte(message))); got != want {
+			t.Errorf("%q: got %q, want %q", message, got, want)
+		}
+	}
+}

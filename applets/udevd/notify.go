@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/detach"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -42,7 +43,7 @@ func notifyReloading(p *cli.Process) {
 func startWatchdog(p *cli.Process, alive func()) (stop func()) {
 	microseconds, _ := strconv.ParseUint(p.Getenv("WATCHDOG_USEC"), 10, 64)
 	pid := p.Getenv("WATCHDOG_PID")
-	if microseconds == 0 || pid != "" && pid != strconv.Itoa(os.Getpid()) && p.Getenv(detachedVariable) == "" {
+	if microseconds == 0 || pid != "" && pid != strconv.Itoa(os.Getpid()) && !detach.IsChild(p) {
 		return func() {}
 	}
 	// Three times in each period, so that one late message does no harm.

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/detach"
 	"github.com/udevbox/udevbox/applets/internal/memory"
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/daemon"
@@ -70,8 +71,8 @@ func run(p *cli.Process, args []string) int {
 	if !line.Has("dry-run") && p.IsHost() && os.Geteuid() != 0 {
 		return p.Fail("udevd", "only root can manage devices; udevd --once --dry-run shows what it would do")
 	}
-	if line.Has("daemon") && p.Getenv(detachedVariable) == "" {
-		return detach(p, args)
+	if line.Has("daemon") && !detach.IsChild(p) {
+		return startInBackground(p, args)
 	}
 	if err := start(p, &line); err != nil {
 		return p.Fail("udevd", err.Error())

@@ -159,3 +159,16 @@ func TestASnapshotShowsTheSameDevices(t *testing.T) {
 		elsewhere.expect("info -e --snapshot="+elsewhere.Roots.Top+"/board", 0, want)
 	}
 }
+
+func TestASnapshotSaysWhoseRulesItMeets(t *testing.T) {
+	d := newDesk(t)
+	saved, _ := d.run("snapshot")
+	d.Write("/board", saved)
+	const notice = "the rules and other configuration are this machine's"
+	if out, _ := d.run("test", "--snapshot="+d.Roots.Top+"/board", "eth0"); !strings.Contains(out, notice) {
+		t.Errorf("without --root:\n%s", out)
+	}
+	if out, exit := d.run("test", "--snapshot="+d.Roots.Top+"/board", "--root="+d.Roots.Top, "eth0"); exit != 0 || strings.Contains(out, notice) {
+		t.Errorf("with --root:\n%s", out)
+	}
+}

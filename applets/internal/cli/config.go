@@ -54,6 +54,9 @@ func (p *Process) ConfigureElsewhere(line *getopt.Line) (settings config.Config,
 	cleanup = func() {}
 	if path, given := line.Lookup("snapshot"); given {
 		settings.Roots, cleanup, err = LoadSnapshot(path, settings.Roots)
+		if err == nil && !line.Has("root") {
+			log.Warn("the devices are the snapshot's, but the rules and other configuration are this machine's; --root=DIR takes those below DIR")
+		}
 	}
 	return settings, log, cleanup, err
 }

@@ -27,8 +27,8 @@ func (n *namer) nameVIO(parent Device) bool {
 	}
 	// Four digits are the bus, of which there is one, and the rest are the slot.
 	address := n.unitBelow("/devices/vio/")
-	if _, ok := parseDigits(address, 16); !ok || len(address) < 5 || len(address) > 8 {
-		n.miss("it is not a VIO slot's Ethernet port", n.iface, "", Slot)
+	if _, ok := parseDigits(address, 16); !ok || len(address) != 8 {
+		n.miss("the device's name is not a VIO address of eight digits", parent, "", Slot)
 		return false
 	}
 	slot, _ := parseDigits(address[4:], 16)
@@ -42,13 +42,13 @@ func (n *namer) nameACPI(parent Device) bool {
 	if parent.Subsystem() != "platform" {
 		return false
 	}
-	n.miss("it is not the Ethernet port of a platform device with an ACPI ID", n.iface, "", Path)
+	n.miss("the platform device's name is not an ACPI ID", parent, "", Path)
 	id, instanceText, _ := strings.Cut(n.unitBelow("/devices/platform/"), ":")
 	split, alphabet := 3, capitals
 	if len(id) == 8 {
 		split, alphabet = 4, capitals+digits
 	}
-	if len(id) < 4 || len(id) > 8 || len(instanceText) > 2 || strings.Trim(id[:split], alphabet) != "" {
+	if len(id) != split+4 || len(instanceText) != 2 || strings.Trim(id[:split], alphabet) != "" {
 		return false
 	}
 	model, hasModel := parseDigits(id[split:], 16)
@@ -63,24 +63,13 @@ func (n *namer) nameACPI(parent Device) bool {
 }
 
 // unitBelow returns the directory that follows top in the interface's path, or "".
-//
-// systemd 252 also wants the rest of the path to be "net/eth" and a number. That would take the name from
-// an interface once it has been renamed to it, so a renamed Ethernet interface passes too.
 func (n *namer) unitBelow(top string) string {
 	path, isBelow := strings.CutPrefix(n.iface.DevPath(), top)
 	if !isBelow {
 		return ""
 	}
-	unit, rest, _ := strings.Cut(path, "/")
-	number, isEth := strings.CutPrefix(rest, "net/eth")
-	if _, _, isNumbered := leadingNumber(number); isEth && isNumbered || n.Has(after252) {
-		return unit
-	}
-	const renamed = 4
-	if origin, _ := attrNumber(n.iface, "name_assign_type"); origin == renamed && n.prefix.text == "en" && rest == "net/"+sysName(n.iface) {
-		return unit
-	}
-	return ""
+	unit, _, _ := strings.Cut(path, "/")
+	return unit
 }
 
 func (n *namer) nameNetdevsim() bool {

@@ -118,7 +118,7 @@ func (n *namer) choosePrefix() part {
 	default:
 		return p
 	}
-	if n.linkType == typeEthernet || !n.Has(after252) {
+	if n.linkType == typeEthernet {
 		switch n.iface.Property("DEVTYPE") {
 		case "wlan":
 			return part{"wl", "wireless LAN, by DEVTYPE", n.iface, "uevent"}

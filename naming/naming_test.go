@@ -119,7 +119,7 @@ func TestManualExamples(t *testing.T) {
 	})
 }
 
-// No systemd at hand knows the schemes after v252, so each change is pinned here with the scheme before it.
+// Each change after v252 stands with the scheme before it.
 func TestLaterSchemes(t *testing.T) {
 	const (
 		soc   = "/devices/platform/soc"
@@ -152,9 +152,10 @@ func TestLaterSchemes(t *testing.T) {
 		{"sub-function of a virtual function", card + " bus/pci virtfn5->../0000:03:00.2\n" + port + "/0000:03:00.2 bus/pci physfn->../0000:03:00.0\n" +
 			port + "/0000:03:00.2/sf.2" + sub + port + "/0000:03:00.2/sf.2/net/eth0" + ether, map[string]string{"v261": "path=enp3s0v5S88"}},
 		{"InfiniBand on an old kernel", card + " bus/pci\n" + card + "/net/ib1" + ether + " type=32 dev_port=0 dev_id=0x1",
-			map[string]string{"v252": "path=ibp3s0", "v255": "path=ibp3s0d1"}},
+			map[string]string{"v252": "path=ibp3s0", "v255": "path=ibp3s0"}},
 		{"ACPI, not called eth", "/devices/platform/HISI00C2:03 bus/platform\n/devices/platform/HISI00C2:03/net/lan" + ether,
-			map[string]string{"v252": "", "v255": "path=enahisic2i3"}},
+			map[string]string{"v238": "path=enahisic2i3", "v255": "path=enahisic2i3"}},
+		{"label without an index", card + " bus/pci label=LAN\n" + card + "/net/eth0" + ether, latest("label=LAN path=enp3s0")},
 		{"VIO, already renamed", "/devices/vio/30000002 bus/vio\n/devices/vio/30000002/net/env2" + ether + " name_assign_type=4", latest("slot=env2")},
 	})
 }
@@ -168,6 +169,7 @@ func TestProperties(t *testing.T) {
 		{"hidden on its owner", tree("ID_NET_NAME_ALLOW_ACPI_INDEX=no", "ID_NET_NAME_ALLOW_INDEX=0"), latest("onboard=eno2np0 path=enp3s0np0")},
 		{"all hidden", tree("", "ID_NET_NAME_ALLOW=0"), latest("")},
 		{"all but two hidden", tree("", "ID_NET_NAME_ALLOW=0 ID_NET_NAME_ALLOW_IFLINK=1 ID_NET_NAME_ALLOW_TYPE=1"), latest("onboard=eno1 path=enp3s0")},
+		{"port hidden", tree("", "dev_port=0 ID_NET_NAME_ALLOW_PHYS_PORT_NAME=0 ID_NET_NAME_ALLOW_DEV_PORT=0"), latest("")},
 		{"domain forced", tree("ID_NET_NAME_INCLUDE_DOMAIN=1", ""), latest("onboard=eno1np0 path=enP0p3s0np0")},
 		{"domain left out", port + "/7870:00:00.0 bus/pci\n" + port + "/7870:00:00.0/net/eth0" + ether + " ID_NET_NAME_INCLUDE_DOMAIN=0", latest("path=enp0s0")},
 	})

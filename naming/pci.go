@@ -17,13 +17,13 @@ type function struct {
 func (n *namer) nameCard(pci Device, suffix part) {
 	f := n.physicalFunction(pci, suffix)
 	n.nameOnboard(&f)
+	n.label(&f)
 	n.namePathAndSlot(&f)
 }
 
 // nameBehind names an interface on another bus, whose controller is a PCI device.
 func (n *namer) nameBehind(pci Device, suffix part) {
-	f := n.physicalFunction(pci, suffix)
-	n.namePathAndSlot(&f)
+	n.namePathAndSlot(&function{Device: pci, suffix: suffix})
 }
 
 func (n *namer) nameSubFunction(parent Device) bool {
@@ -62,20 +62,22 @@ func (n *namer) physicalFunction(pci Device, suffix part) function {
 
 func (n *namer) nameOnboard(f *function) {
 	source := "acpi_index"
-	value, ok := attr(f.Device, source)
+	index, ok := attrNumber(f.Device, source)
 	if !ok {
 		source = "index" // From SMBIOS.
-		if value, ok = attr(f.Device, source); !ok {
-			n.miss("the firmware gives no acpi_index or index for the card", f.Device, "acpi_index", Onboard, Label)
+		if index, ok = attrNumber(f.Device, source); !ok {
+			n.miss("the firmware gives no acpi_index or index for the card", f.Device, "acpi_index", Onboard)
 			return
 		}
 	}
-	index, ok := parseNumber(value, 16)
-	if !ok || index == 0 && !n.Has(ZeroOnboardIndex) || index >= 1<<14 && !n.Has(WideOnboardIndex) {
-		n.miss("the firmware's index is outside what this scheme believes", f.Device, source, Onboard, Label)
-		return
+	if index == 0 && !n.Has(ZeroOnboardIndex) || index >= 1<<14 && !n.Has(WideOnboardIndex) || index >= 1<<16 {
+		n.miss("the firmware's index is outside what this scheme believes", f.Device, source, Onboard)
+	} else if port, known := n.port(Onboard); known {
+		n.set(Onboard, part{"o" + decimal(index), "the firmware's index", f.Device, source}, port, f.virtual, f.suffix)
 	}
-	n.set(Onboard, part{"o" + decimal(index), "the firmware's index", f.Device, source}, n.port(false), f.virtual, f.suffix)
+}
+
+func (n *namer) label(f *function) {
 	label, ok := attr(f.Device, "label")
 	switch {
 	case f.virtual.text != "" || f.suffix.text != "":
@@ -98,7 +100,11 @@ func (n *namer) namePathAndSlot(f *function) {
 		n.miss("the device's name is not a PCI address", f.Device, "", Path, Slot)
 		return
 	}
-	domain, number, port := n.domain(f.Device, address.domain), n.functionNumber(f.Device, address), n.port(true)
+	port, known := n.port(Path, Slot)
+	if !known {
+		return
+	}
+	domain, number := n.domain(f.Device, address.domain), n.functionNumber(f.Device, address)
 	place := part{"p" + decimal(address.bus) + "s" + decimal(address.device), "PCI bus and device", f.Device, ""}
 	n.set(Path, domain, place, number, port, f.virtual, f.suffix)
 	if slot, unique := n.findSlot(f.Device); slot.text != "" {
@@ -162,29 +168,26 @@ func isMultifunction(pci Device) bool {
 	return ok && header&0x80 != 0
 }
 
-// port tells apart the interfaces of one PCI function.
-func (n *namer) port(tryDevID bool) part {
+// port tells apart the interfaces of one PCI function. If it is not known, there are no names of those kinds.
+func (n *namer) port(kinds ...Kind) (_ part, known bool) {
 	if name, _ := attr(n.iface, "phys_port_name"); name != "" && isPlainText(name) {
 		if number, ok := representedFunction(name); ok && n.Has(Representors) {
-			return part{"r" + decimal(number), "representor of a virtual function", n.iface, "phys_port_name"}
+			return part{"r" + decimal(number), "representor of a virtual function", n.iface, "phys_port_name"}, true
 		}
-		return part{"n" + name, "the driver's name for the port", n.iface, "phys_port_name"}
+		return part{"n" + name, "the driver's name for the port", n.iface, "phys_port_name"}, true
 	}
-	source := "dev_port"
-	value, exists := attr(n.iface, source)
-	number, _ := parseDigits(value, 10)
-	// Old kernels number InfiniBand ports in dev_id.
-	if exists && number == 0 && tryDevID && n.linkType == typeInfiniBand {
-		source = "dev_id"
-		value, _ = attr(n.iface, source)
-		if number, _ = parseDigits(value, 10); n.Has(after252) {
-			number, _ = parseNumber(value, 32)
+	// Kernels before 3.15 have no dev_port, which is no reason to go without a name.
+	number, ok := attrNumber(n.iface, "dev_port")
+	if !ok {
+		if _, exists := n.iface.Attr("dev_port"); exists {
+			n.miss("the port's number cannot be used", n.iface, "dev_port", kinds...)
+			return part{}, false
 		}
 	}
 	if number == 0 {
-		return part{}
+		return part{}, true
 	}
-	return part{"d" + decimal(number), "port number", n.iface, source}
+	return part{"d" + decimal(number), "port number", n.iface, "dev_port"}, true
 }
 
 // representedFunction reads N from a port name that starts as "pf0vfN" does.

@@ -35,13 +35,10 @@ const (
 	Representors                             // the representor of a virtual function ends in r and its number
 	FirmwareSlots                            // ACPI's slot number comes before the hotplug slot
 	DevicetreePorts                          // an interface's own devicetree node comes before its parent's
-	UseInterfaceProperty                     // an interface that keeps its name reports INTERFACE, not its sysfs name
+	UseInterfaceProperty                     // systemd keeps "!" in a name, as udevbox does in every scheme
 	DevicetreeWLAN                           // wifi aliases give onboard names
 	MCTP                                     // MCTP links have names
 	SubFunctions                             // a PCI sub-function ends in S and its number
-
-	// after252 marks what later releases of systemd do differently from 252 without making it a part of a scheme.
-	after252
 )
 
 // history lists each scheme as its change from the one before.
@@ -60,7 +57,7 @@ var history = [...]struct {
 	{name: "v250", gains: Xen},
 	{name: "v251", gains: MultifunctionBridges},
 	{name: "v252", gains: DevicetreeAliases},
-	{name: "v253", gains: USBWithoutPCI | after252},
+	{name: "v253", gains: USBWithoutPCI},
 	{name: "v254", gains: Representors},
 	{name: "v255", losses: MultifunctionBridges},
 	{name: "v257", gains: FirmwareSlots | DevicetreePorts},

@@ -67,12 +67,13 @@ func (g *generator) iface(parent string, words ...string) {
 	}
 	g.interfaces = append(g.interfaces, g.add(fmt.Sprintf("%s/net/%s%d", parent, name, index), "net",
 		fmt.Sprintf("IFINDEX=%d INTERFACE=%s%d iflink=%d type=%s", index, name, index, lower, linkType),
-		g.maybe(20, "DEVTYPE", "wlan", "wwan", "bridge"),
+		g.maybe(20, "DEVTYPE", "wlan", "wwan", "bridge", "dsa"),
 		g.maybe(95, "addr_assign_type", "0", "0", "0", "1", "3"),
 		g.maybe(97, "address", "00:1b:21:0a:bc:de", "00:1B:21:AA:00:01", "52:54:00:12:34:56", "00:00:00:00:04:66", "00:00:00:00:00:00", "",
 			"00:11:22:33:44:55:66:77"),
-		g.maybe(80, "dev_port", "0", "0", "0", "1", "12", "010", "x"),
-		g.maybe(70, "dev_id", "0x0", "0x1", "2"),
+		g.maybe(100, "dev_port", "0", "0", "0", "1", "12", "010", "x"),
+		g.maybe(70, "dev_id", "0x0", "0x1"),
+		g.maybe(6, "ID_NET_NAME_ALLOW_"+g.pick("DEV_PORT", "PHYS_PORT_NAME", "ADDRESS", "TYPE"), "0"),
 		g.maybe(30, "phys_port_name", "", "p0", "p1s2", "pf0vf3", "a/b c", "p\x01", "p\xff", "pört", strings.Repeat("p", 116+g.random.IntN(10))),
 		strings.Join(words, " ")))
 }
@@ -86,6 +87,8 @@ func (g *generator) function(parent, domain, subclass string) string {
 		g.maybe(40, "acpi_index", "0", "1", "7", "16383", "16384", "65535", "65536", "16777736", "010", "0x10", "", "x"),
 		g.maybe(30, "index", "0", "2", "70000"),
 		g.maybe(60, "label", "Ethernet Port 1", " Onboard LAN ", "", "Büro", "a\tb", "\xfc", strings.Repeat("L", 124+g.random.IntN(5))),
+		g.maybe(30, "firmware_node/sun", "0", "3", "41"),
+		g.maybe(6, "ID_NET_NAME_ALLOW_"+g.pick("ACPI_INDEX", "LABEL", "ARI_ENABLED"), "0"),
 		g.maybe(50, "ari_enabled", "0", "1"),
 		g.maybe(15, "function_id", fmt.Sprintf("0x%08x", id), fmt.Sprintf("0x%08x", id), "0x00000000", "0x100000000", "0x00ffffff", "x"))
 	if g.chance(95) {
@@ -200,7 +203,8 @@ func (g *generator) xen() {
 
 func (g *generator) board() {
 	for range 2 {
-		g.iface(g.node(100, g.host()))
+		g.iface(g.node(100, g.host()), g.maybe(30, "DEVTYPE", "wlan"))
+		g.node(30, g.interfaces[len(g.interfaces)-1])
 	}
 }
 

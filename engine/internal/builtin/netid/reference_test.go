@@ -27,18 +27,18 @@ func vendors(key string, visit func(name, value string)) {
 
 const vendorSource = "OUI:001B21*\nOUI:000000*\n ID_OUI_FROM_DATABASE=A vendor\n"
 
-func TestSameAsSystemd(t *testing.T) { compareWithSystemd(t, 1, 3) }
+func TestSameAsSystemd(t *testing.T) { compareWithSystemd(t, lab.Debian13, "v257", 1, 5) }
 
-func TestSameAsSystemdOnManyTrees(t *testing.T) {
+func TestSameAsNewestSystemd(t *testing.T) {
 	lab.Slow(t)
-	for seed := uint64(2); seed <= 9; seed++ {
-		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { compareWithSystemd(t, seed, 1) })
+	for seed := uint64(2); seed <= 5; seed++ {
+		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { compareWithSystemd(t, lab.Sid, "latest", seed, 2) })
 	}
 }
 
-// compareWithSystemd tries each interface under every stride-th scheme, starting at another one each time.
-func compareWithSystemd(t *testing.T, seed uint64, stride int) {
-	udevadm, compiler := lab.PackagedTool(t, "udevadm", "udev"), lab.PackagedTool(t, "systemd-hwdb", "udev")
+// compareWithSystemd tries each interface under every stride-th scheme up to the last, starting at another one each time.
+func compareWithSystemd(t *testing.T, suite lab.Suite, last string, seed uint64, stride int) {
+	udevadm, compiler := suite.Tool(t, "udevadm", "udev"), suite.Tool(t, "systemd-hwdb", "udev")
 	lab.Isolate(t, func() {
 		g, proc := generate(t, seed, 100), t.TempDir()
 		g.Write("/etc/udev/hwdb.d/vendors.hwdb", vendorSource)
@@ -48,7 +48,7 @@ func compareWithSystemd(t *testing.T, seed uint64, stride int) {
 		for _, dir := range []string{"/sys", "/proc", "/etc"} {
 			bind(t, g.Roots.Top+dir, dir)
 		}
-		compareTree(t, udevadm, g, stride)
+		compareTree(t, udevadm, g, naming.Schemes()[:1+slices.Index(naming.Schemes(), last)], stride)
 	})
 }
 
@@ -59,10 +59,10 @@ func bind(t *testing.T, from, to string) {
 	t.Cleanup(func() { _ = unix.Unmount(to, unix.MNT_DETACH) })
 }
 
-func compareTree(t *testing.T, udevadm string, g *generator, stride int) {
-	system, seen, schemes := builtintest.System(t, g.Machine), map[string]bool{}, naming.Schemes()
+func compareTree(t *testing.T, udevadm string, g *generator, schemes []string, stride int) {
+	system, seen := builtintest.System(t, g.Machine), map[string]bool{}
 	for i, path := range g.interfaces {
-		for next := i % stride; next <= slices.Index(schemes, "v252"); next += stride {
+		for next := i % stride; next < len(schemes); next += stride {
 			name := schemes[next]
 			command := exec.Command(udevadm, "test-builtin", "net_id", "/sys"+path)
 			command.Env = append(os.Environ(), "NET_NAMING_SCHEME="+name, "SYSTEMD_DEVICE_VERIFY_SYSFS=0", "SYSTEMD_LOG_LEVEL=err")

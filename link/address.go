@@ -4,13 +4,12 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
-	"github.com/udevbox/udevbox/engine/leaf/siphash"
 	"github.com/udevbox/udevbox/naming"
 )
 
@@ -28,9 +27,22 @@ const (
 	infinibandFixed = 12
 )
 
+func (f *File) addressPolicy() uint32 {
+	policy, _ := f.number(ownGroup, addressPolicySlot)
+	return policy
+}
+
+// replacedOrigin returns the one origin of an address that a policy replaces.
+func replacedOrigin(policy uint32) string {
+	if policy == randomAddress {
+		return addressFromHardware
+	}
+	return addressFromChance
+}
+
 // newAddress appends the address that an interface should get, or nothing if it keeps its own.
 func (f *File) newAddress(out []byte, i *Interface, scheme naming.Scheme, log logger.Logger) ([]byte, error) {
-	policy, _ := f.number(ownGroup, addressPolicySlot)
+	policy := f.addressPolicy()
 	if policy == keepAddress {
 		if f.address == "" {
 			return nil, nil
@@ -40,49 +52,65 @@ func (f *File) newAddress(out []byte, i *Interface, scheme naming.Scheme, log lo
 	if i.hardware != unix.ARPHRD_ETHER && i.hardware != unix.ARPHRD_INFINIBAND {
 		return nil, nil
 	}
-	// An address that a program set, or that is borrowed from another interface, stays.
-	var bits uint64
-	switch origin := i.device.Attr("addr_assign_type"); {
-	case policy == randomAddress && origin == addressFromHardware:
-		bits = rand.Uint64()
-	case policy == persistentAddress && origin == addressFromChance:
-		var ok bool
-		if bits, ok = f.config.stableBits(i, scheme, log); !ok {
-			return nil, nil
-		}
-	default:
+	if reason := f.sparesAddress(i, policy); reason != "" {
+		log.Debug("MACAddressPolicy= leaves the address alone: ", reason)
 		return nil, nil
 	}
+	if policy == randomAddress {
+		return fitBits(out, rand.Uint64(), i)
+	}
+	name := i.steadiestName(scheme)
+	if name == "" {
+		log.Info("the MAC address stays random: scheme ", scheme.Name, " has no stable name to derive one from")
+		return nil, nil
+	}
+	seed := f.seed()
+	if seed.value == "" {
+		level := logger.Debug
+		if !seed.saidMissing.Swap(true) {
+			level = logger.Warning
+		}
+		log.Log(level, "MACAddressPolicy=persistent leaves random addresses as they are: ", seed.missing)
+		return nil, nil
+	}
+	return fitBits(out, seed.hash(name), i)
+}
+
+// sparesAddress says why a policy leaves an interface's address as it is, or returns "".
+func (f *File) sparesAddress(i *Interface, policy uint32) (reason string) {
+	if slices.ContainsFunc(f.sparedDrivers, i.hasDriver) {
+		return "KeepMACAddressForDriver= lists its driver"
+	}
+	switch {
+	case i.device.Attr("addr_assign_type") != replacedOrigin(policy):
+		return "the policy does not replace an address of this origin"
+	case i.isUp():
+		return "the interface is up"
+	case i.hasPorts():
+		return "the interface has ports"
+	}
+	return ""
+}
+
+// fitBits appends a locally administered address that is made of bits, unless it is the present one.
+func fitBits(out []byte, bits uint64, i *Interface) ([]byte, error) {
 	if i.hardware == unix.ARPHRD_INFINIBAND {
 		return fitAddress(binary.LittleEndian.AppendUint64(append(out, make([]byte, infinibandFixed)...), bits), i, 0)
 	}
 	return fitAddress(binary.LittleEndian.AppendUint64(out, bits)[:ethernetLength], i, localBit)
 }
 
-// stableBits hashes the machine's ID with the steadiest name that the interface has.
-func (c *Config) stableBits(i *Interface, scheme naming.Scheme, log logger.Logger) (uint64, bool) {
-	name := ""
-	for policy := PolicyOnboard; policy <= PolicyMAC && name == ""; policy++ {
-		name = i.candidate(policy)
-	}
-	if name == "" && scheme.Has(naming.StableVirtualMACs) {
-		name = i.device.SysName()
-	}
-	if name == "" {
-		log.Info("the MAC address stays random: scheme ", scheme.Name, " has no stable name to derive one from")
-		return 0, false
-	}
-	if c.machineID == (host.ID{}) {
-		level := logger.Debug
-		if !c.saidNoMachineID.Swap(true) {
-			level = logger.Warning
+// steadiestName returns the name that a persistent address is derived from, or "".
+func (i *Interface) steadiestName(scheme naming.Scheme) string {
+	for policy := PolicyOnboard; policy <= PolicyMAC; policy++ {
+		if name := i.candidate(policy); name != "" {
+			return name
 		}
-		log.Log(level, "MACAddressPolicy=persistent leaves random addresses as they are: there is no machine ID in ", c.host.Roots.Etc("machine-id"))
-		return 0, false
 	}
-	key := [16]byte{0xd3, 0x1e, 0x48, 0xfa, 0x90, 0xfe, 0x4b, 0x4c, 0x9d, 0xaf, 0xd5, 0xd7, 0xa1, 0xb1, 0x2e, 0x8a}
-	var scratch [64]byte
-	return siphash.Sum64(key, append(append(scratch[:0], c.machineID[:]...), name...)), true
+	if scheme.Has(naming.StableVirtualMACs) {
+		return i.device.SysName()
+	}
+	return ""
 }
 
 // fitAddress makes an address one that the interface can have, in place. It returns nothing for the present one.

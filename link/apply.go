@@ -32,6 +32,7 @@ func (f *File) Apply(i *Interface, scheme naming.Scheme, log logger.Logger) {
 	a.routeSettings()
 	a.virtualFunctions()
 	a.packetSteering()
+	a.interruptAffinity()
 	i.device.ForgetAttrs()
 }
 
@@ -47,7 +48,7 @@ func (a *applier) check(keys string, err error) {
 		return
 	}
 	level := logger.Warning
-	if !a.iface.kernel.IsNamed(a.iface.index, a.iface.name) {
+	if a.iface.IsLive() && !a.iface.kernel.IsNamed(a.iface.index, a.iface.name) {
 		level = logger.Debug // It went away or was renamed, and another event will say so.
 	}
 	a.log.Log(level, a.Path, ": cannot apply ", keys, "=: ", err.Error())
@@ -193,6 +194,7 @@ func (a *applier) block(g group) {
 }
 
 func (a *applier) hardwareAddress(scheme naming.Scheme) {
+	a.iface.device.ForgetAttrs() // A program may have set the address since the rules began.
 	var scratch [netif.MaxAddress]byte
 	address, err := a.newAddress(scratch[:0], a.iface, scheme, a.log)
 	if len(address) > 0 {

@@ -12,6 +12,7 @@ import (
 const (
 	maxAlias    = 255
 	addressForm = "a hardware address such as 02:00:5e:10:00:01"
+	cpusForm    = `CPU numbers and ranges below 8192 such as "0-3,8"`
 	nameForm    = `printable ASCII without spaces, ":", "/" or "%", and not only digits`
 )
 
@@ -23,6 +24,7 @@ func (p *parser) refuse(k *key, value, expected string) {
 // assign handles one assignment. An empty value undoes the earlier ones of its key.
 func (p *parser) assign(k *key, value string) {
 	f := p.file
+	p.warnOfMisreading(k, value)
 	switch k.syntax {
 	case ignored:
 	case removed:
@@ -75,12 +77,33 @@ func (p *parser) assign(k *key, value string) {
 			f.advertise = ethtool.Modes{}
 		}
 		p.addModes(k, value, f.advertise[:])
-	case cpuList:
+	case steeringCPUs:
 		if !f.steering.add(value) {
-			p.refuse(k, value, `CPU numbers and ranges below 8192 such as "0-3,8", or all, or disable`)
+			p.refuse(k, value, cpusForm+", or all, or disable")
 		}
+	case interruptCPUs:
+		if value == "all" || value == "disable" || !f.interruptCPUs.add(value) {
+			p.refuse(k, value, cpusForm)
+		}
+	case sparedDrivers:
+		p.assignList(k, value, &f.sparedDrivers)
 	default:
 		p.assignNumber(k, value)
+	}
+}
+
+// warnOfMisreading points out what other formats allow and this one takes literally, as systemd does.
+func (p *parser) warnOfMisreading(k *key, value string) {
+	if k.syntax == ignored || value == "" {
+		return
+	}
+	keepsQuotes := k.syntax == ownName || k.syntax == aliasText || k.syntax == hostCondition && k.slot != onKernelVersion && k.slot != onVersion
+	if inner := strings.TrimPrefix(value, "!"); keepsQuotes && len(inner) > 1 && isQuote(inner[0]) && inner[len(inner)-1] == inner[0] {
+		p.warn("the quotes are a part of the value of "+k.name+"=", "write "+k.name+"="+value[:len(value)-len(inner)]+inner[1:len(inner)-1])
+	}
+	// An alias is free text, in which "port #2" is no comment.
+	if at := commentStart(value); at >= 0 && (k.syntax != aliasText || strings.HasPrefix(value[at:], "# ")) {
+		p.warn(quoted(value[at:])+" is not a comment, but a part of the value of "+k.name+"=", "put the comment on a line of its own")
 	}
 }
 
@@ -200,7 +223,11 @@ const linkModeNames = " 10baset-half 10baset-full 100baset-half 100baset-full 10
 	" 200000baselr2-er2-fr2-full 200000basedr2-full 200000basecr2-full 400000basekr4-full 400000basesr4-full" +
 	" 400000baselr4-er4-fr4-full 400000basedr4-full 400000basecr4-full 100basefx-half 100basefx-full 10baset1l-full" +
 	" 800000basecr8-full 800000basekr8-full 800000basedr8-full 800000basedr8-2-full 800000basesr8-full" +
-	" 800000basevr8-full 10baset1s-full 10baset1s-half 10baset1s-p2mp-half "
+	" 800000basevr8-full 10baset1s-full 10baset1s-half 10baset1s-p2mp-half 10baset1brr-full 200000basecr-full" +
+	" 200000basekr-full 200000basedr-full 200000basedr-2-full 200000basesr-full 200000basevr-full 400000basecr2-full" +
+	" 400000basekr2-full 400000basedr2-full 400000basedr2-2-full 400000basesr2-full 400000basevr2-full" +
+	" 800000basecr4-full 800000basekr4-full 800000basedr4-full 800000basedr4-2-full 800000basesr4-full" +
+	" 800000basevr4-full 1600000basecr8-full 1600000basekr8-full 1600000basedr8-full 1600000basedr8-2-full "
 
 func linkMode(name string) int {
 	before, _, found := strings.Cut(linkModeNames, " "+name+" ")

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -17,6 +18,8 @@ const (
 	onVirtualization
 	onCommandLine
 	onKernelVersion
+	onVersion
+	onMachineTag
 	onCredential
 	onArchitecture
 	onFirmware
@@ -45,6 +48,11 @@ func checkCondition(slot uint8, value string) (expected string) {
 	case slot == onKernelVersion:
 		if _, ok := versionHolds("", argument); !ok {
 			return `comparisons such as ">=5.10 <6", or a pattern`
+		}
+	case slot == onVersion:
+		software, comparisons := cutSoftware(argument)
+		if _, ok := versionHolds("", comparisons); !ok || software == "glibc" {
+			return `kernel or systemd, and comparisons such as ">=5.10 <6"; udevbox does not use glibc`
 		}
 	case slot == onFirmware:
 		_, isBoard := callOf(argument, "device-tree-compatible")
@@ -80,7 +88,7 @@ func (c *Config) holds(slot int, argument string) bool {
 	case onCommandLine:
 		name, value, exact := strings.Cut(argument, "=")
 		for _, option := range c.host.Cmdline {
-			if option.Key == name && (!exact || option.HasValue && option.Value == value) {
+			if option.Key == name && (!exact || option.HasValue && (option.Value == value || text.Unquote(option.Value) == value)) {
 				return true
 			}
 		}
@@ -88,6 +96,16 @@ func (c *Config) holds(slot int, argument string) bool {
 	case onKernelVersion:
 		holds, _ := versionHolds(host.KernelVersion(), argument)
 		return holds
+	case onVersion:
+		software, comparisons := cutSoftware(argument)
+		release := edition.SystemdVersion
+		if software == "kernel" {
+			release = host.KernelVersion()
+		}
+		holds, _ := versionHolds(release, comparisons)
+		return holds
+	case onMachineTag:
+		return slices.ContainsFunc(strings.Split(host.Info(r, "TAGS"), ":"), func(tag string) bool { return tag != "" && glob.Match(argument, tag) })
 	case onCredential:
 		path := c.credential(argument)
 		return path != "" || host.HasCredential(r, argument)
@@ -146,7 +164,18 @@ func cutOperator(s string) (operator, rest string) {
 	return "", s
 }
 
-// versionHolds tests a kernel's release against every comparison in a list. A word without an operator is a pattern.
+// cutSoftware splits the value of Version= into whose version is meant, and the comparisons.
+func cutSoftware(s string) (software, comparisons string) {
+	s = text.TrimLeft(s)
+	for _, software := range [...]string{"kernel", "systemd", "glibc"} {
+		if rest, named := strings.CutPrefix(s, software); named && (rest == "" || strings.IndexByte(" \t!<=>$", rest[0]) >= 0) {
+			return software, rest
+		}
+	}
+	return "kernel", s
+}
+
+// versionHolds tests a release against every comparison in a list. A word without an operator is a pattern.
 func versionHolds(release, list string) (holds, wellFormed bool) {
 	words, wellFormed := splitWords(list, false)
 	holds = true

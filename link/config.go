@@ -12,8 +12,8 @@ package link
 
 import (
 	_ "embed"
+	"slices"
 	"strings"
-	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -45,8 +45,7 @@ type Config struct {
 	stamp        conffile.Stamp
 	namePolicies bool // net.ifnames=0 turns them off
 	machineID    host.ID
-	// saidNoMachineID keeps that message from being repeated for every interface.
-	saidNoMachineID atomic.Bool
+	seeds        [seedCount]seed
 }
 
 // File is a link file with its drop-ins.
@@ -57,16 +56,17 @@ type File struct {
 	config *Config
 	match  match
 
-	name                string
-	namePolicy          []Policy
-	alternativeNames    []string
-	alternativePolicy   []Policy
-	address             string // in bytes
-	alias, wakePassword string
-	numbers             []number
-	advertise           ethtool.Modes
-	steering            steering
-	functions           []virtualFunction
+	name                    string
+	namePolicy              []Policy
+	alternativeNames        []string
+	alternativePolicy       []Policy
+	address                 string   // in bytes
+	sparedDrivers           []string // patterns
+	alias, wakePassword     string
+	numbers                 []number
+	advertise               ethtool.Modes
+	steering, interruptCPUs cpuSet
+	functions               []virtualFunction
 
 	imported, assigned, unset []string // properties
 }
@@ -78,6 +78,7 @@ func Load(h Host) (*Config, []conffile.Finding) {
 	c.stamp.Add(dirs...)
 	c.stamp.Add(h.Roots.Etc("machine-id"))
 	c.machineID, _ = host.MachineID(&h.Roots)
+	c.seeds[machineIDSeed].useMachineID(c.machineID, &h.Roots)
 	dirs = existing(dirs, "")
 	sources, findings := conffile.List(dirs, ".link",
 		conffile.File{Name: defaultName, Path: "<built-in>/" + defaultName, Builtin: defaultText})
@@ -93,6 +94,9 @@ func Load(h Host) (*Config, []conffile.Finding) {
 		if file != nil && file.match.suits(c) {
 			c.files = append(c.files, file)
 		}
+	}
+	if slices.ContainsFunc(c.files, func(f *File) bool { return f.seedKind() == serialSeed }) {
+		c.seeds[serialSeed].useSerial(&h.Roots)
 	}
 	return c, findings
 }

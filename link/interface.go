@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/link/internal/ethtool"
 	"github.com/udevbox/udevbox/link/netif"
@@ -34,6 +35,7 @@ type Interface struct {
 
 	driver, permanent           string
 	knowsDriver, knowsPermanent bool
+	onboardWithheld             bool
 	hardware                    uint16
 	ethernet                    [ethernetLength]byte
 	described                   *netif.State
@@ -111,11 +113,36 @@ func (i *Interface) address() string {
 	return string(i.state().Address)
 }
 
-// The values of the attribute addr_assign_type that policies replace.
+// The values of the attribute addr_assign_type.
 const (
 	addressFromHardware = "0"
 	addressFromChance   = "1"
+	addressFromAnother  = "2"
+	addressFromProgram  = "3"
 )
+
+func (i *Interface) hasDriver(pattern string) bool { return glob.Match(pattern, i.boundDriver()) }
+
+func (i *Interface) isUp() bool {
+	if i.IsLive() {
+		return i.kernel.IsUp(i.name)
+	}
+	flags, _ := strconv.ParseUint(i.device.Attr("flags"), 0, 32)
+	return flags&unix.IFF_UP != 0
+}
+
+// hasPorts reports whether the interface is the master of another, as a bridge or a bond may be.
+func (i *Interface) hasPorts() bool {
+	if i.Driver() == "veth" { // It cannot have any, and there may be thousands.
+		return false
+	}
+	for _, entry := range i.device.List(".") {
+		if strings.HasPrefix(entry.Name, "lower_") && rawfs.Base(i.device.ReadLink(entry.Name+"/master")) == i.name {
+			return true
+		}
+	}
+	return false
+}
 
 func (i *Interface) permanentAddress() string {
 	if !i.knowsPermanent {

@@ -38,6 +38,7 @@ const (
 	linkState
 	wakeModes
 	energyModes
+	numaNode
 
 	// Each of these has a field of its own.
 	addresses
@@ -55,7 +56,9 @@ const (
 	alternativePolicies
 	wakePassword
 	advertisedModes
-	cpuList
+	steeringCPUs
+	interruptCPUs
+	sparedDrivers
 	propertyAssignments
 	importedProperties
 	unsetProperties
@@ -79,6 +82,9 @@ const (
 // The slots of ownGroup.
 const (
 	addressPolicySlot = iota
+	seedSlot
+	interruptPolicySlot
+	interruptNodeSlot
 	speedSlot
 	duplexSlot
 	portSlot
@@ -114,6 +120,8 @@ var matchKeys = [...]key{
 	{name: "Virtualization", syntax: hostCondition, slot: onVirtualization},
 	{name: "KernelCommandLine", syntax: hostCondition, slot: onCommandLine},
 	{name: "KernelVersion", syntax: hostCondition, slot: onKernelVersion},
+	{name: "Version", syntax: hostCondition, slot: onVersion},
+	{name: "MachineTag", syntax: hostCondition, slot: onMachineTag},
 	{name: "Credential", syntax: hostCondition, slot: onCredential},
 	{name: "Architecture", syntax: hostCondition, slot: onArchitecture},
 	{name: "Firmware", syntax: hostCondition, slot: onFirmware},
@@ -127,15 +135,20 @@ var linkKeys = [...]key{
 	{name: "Alias", syntax: aliasText},
 	{name: "MACAddressPolicy", syntax: oneOf, slot: addressPolicySlot, words: "none=0 persistent=1 random=2"},
 	{name: "MACAddress", syntax: ownAddress},
+	{name: "MACAddressSeed", syntax: oneOf, slot: seedSlot, words: "machine-id=0 serial=1"},
+	{name: "KeepMACAddressForDriver", syntax: sparedDrivers},
 	{name: "NamePolicy", syntax: namePolicies},
 	{name: "Name", syntax: ownName},
 	{name: "AlternativeNamesPolicy", syntax: alternativePolicies},
 	{name: "AlternativeName", syntax: alternativeName},
-	{name: "ReceivePacketSteeringCPUMask", syntax: cpuList},
+	{name: "ReceivePacketSteeringCPUMask", syntax: steeringCPUs},
+	{name: "IRQAffinityPolicy", syntax: oneOf, slot: interruptPolicySlot, words: "single=0 spread=1"},
+	{name: "IRQAffinity", syntax: interruptCPUs},
+	{name: "IRQAffinityNUMA", syntax: numaNode, slot: interruptNodeSlot},
 	{name: "SR-IOVVirtualFunctions", syntax: integer, slot: functionCountSlot, most: math.MaxInt32},
 
-	{"TransmitQueues", integer, routeGroup, unix.IFLA_NUM_TX_QUEUES, 1, 4096, ""},
-	{"ReceiveQueues", integer, routeGroup, unix.IFLA_NUM_RX_QUEUES, 1, 4096, ""},
+	{"TransmitQueues", integer, routeGroup, unix.IFLA_NUM_TX_QUEUES, 1, 16384, ""},
+	{"ReceiveQueues", integer, routeGroup, unix.IFLA_NUM_RX_QUEUES, 1, 16384, ""},
 	{"TransmitQueueLength", integer, routeGroup, unix.IFLA_TXQLEN, 0, math.MaxUint32 - 1, ""},
 	{"MTUBytes", byteSize, routeGroup, unix.IFLA_MTU, 1, 0, ""},
 	{"MTU", byteSize, routeGroup, unix.IFLA_MTU, 1, 0, ""},

@@ -105,6 +105,21 @@ func TestMatch(t *testing.T) {
 	}
 }
 
+func TestVersionsAndTags(t *testing.T) {
+	m := machine(t, "")
+	m.Write("/etc/machine-info", "TAGS=edge:role=router\n")
+	for line, want := range map[string]bool{
+		"Version=systemd >= 258": true, "Version=systemd<258": false, "Version=!systemd 25?": true, "Version=>2.6 <100": true,
+		"Version=kernel >= 258": false, "Version=glibc >= 2": false, "Version=!glibc >= 2": false,
+		"MachineTag=edge": true, "MachineTag=role=*": true, "MachineTag=role": false, "MachineTag=!core": true,
+	} {
+		m.Write(etc+"1.link", "[Match]\n"+line)
+		if got := strings.HasSuffix(load(m, "").Match(inspect(m, "")).Path, "/1.link"); got != want {
+			t.Errorf("%s matches: %t", line, got)
+		}
+	}
+}
+
 func TestLoopbackHasNoFile(t *testing.T) {
 	if m := machine(t, "type=772"); load(m, "").Match(inspect(m, "")) != nil {
 		t.Error("a file matches")
@@ -169,6 +184,7 @@ func TestName(t *testing.T) {
 		{"NamePolicy=path mac\nAlternativeNamesPolicy=", "", all + " ID_NET_NAME_PATH=" + long, "", "v255", "enx1 mac [" + long + "]"},
 		{"Name=" + long, "", "", "", "v255", "eth0 none [" + long + "]"},
 		{"", "", "ID_NET_NAME_SLOT=a/b ID_NET_NAME_PATH=enp0s3", "", "v255", "enp0s3 path []"},
+		{"AlternativeName=eth0", "", all, "", "v255", "ens3 slot [enp0s3 enx1 eth0]"},
 		{"AlternativeName=b eth0 a\nAlternativeName=a", "", "", "", "v255", "eth0 none [a b]"},
 	} {
 		m := machine(t, c.attributes)
@@ -195,6 +211,14 @@ func TestAddress(t *testing.T) {
 		{"", "addr_assign_type=3", path, "v255", ""},
 		{"", random + " type=776", path, "v255", ""},
 		{"MACAddressPolicy=random", random, path, "v255", ""},
+		{"", random + " flags=0x1003", path, "v255", ""},
+		{"MACAddressPolicy=random", "flags=0x1003", path, "v255", ""},
+		{"", random + " lower_a/master->../../eth0", path, "v255", ""},
+		{"", random + " flags=0x1002 lower_a/master->../../br7", path, "v255", "c2:f6:65:43:37:a6"},
+		{"", random, path + " ID_NET_DRIVER=veth", "v255", ""},
+		{"KeepMACAddressForDriver=", random, path + " ID_NET_DRIVER=veth", "v255", "c2:f6:65:43:37:a6"},
+		{"KeepMACAddressForDriver=e1000*", random, path, "v255", ""},
+		{fixed + "02:00:00:00:00:09", "flags=0x1003", "ID_NET_DRIVER=veth", "v255", "02:00:00:00:00:09"},
 		{fixed + "01:00:00:00:00:09", "addr_assign_type=3", "", "v255", "00:00:00:00:00:09"},
 		{fixed + "ff:ff:ff:ff:ff:ff", "", "", "v255", "refused"},
 		{fixed + "10.0.0.1", "", "", "v255", "refused"},

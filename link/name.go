@@ -38,11 +38,14 @@ var policyProperties = [PolicyName]string{
 
 // candidate returns the name that a policy offers, or "".
 func (i *Interface) candidate(p Policy) string {
-	if p < PolicyDatabase {
+	if p < PolicyDatabase || p == PolicyOnboard && i.onboardWithheld {
 		return ""
 	}
 	return i.property(policyProperties[p])
 }
+
+// WithholdOnboardName makes every policy pass over ID_NET_NAME_ONBOARD, because another card has the same.
+func (i *Interface) WithholdOnboardName() { i.onboardWithheld = true }
 
 // Choice is the name that a file gives to an interface.
 type Choice struct {
@@ -57,12 +60,8 @@ func isOnlyTooLong(name string) bool {
 }
 
 // PresentName returns what ID_NET_NAME is for an interface that keeps its name.
-func (i *Interface) PresentName(scheme naming.Scheme) string {
-	if scheme.Has(naming.UseInterfaceProperty) {
-		return i.name
-	}
-	return i.device.SysName()
-}
+// It is the same in every scheme: writing "/" for "!", as systemd did before v258, renamed the interface by mistake.
+func (i *Interface) PresentName(naming.Scheme) string { return i.name }
 
 // Name returns the name that an interface should have. It changes nothing.
 func (f *File) Name(i *Interface, scheme naming.Scheme) Choice {
@@ -105,6 +104,7 @@ func (f *File) Name(i *Interface, scheme naming.Scheme) Choice {
 }
 
 // AlternativeNames returns, sorted, the other names that an interface should have beside its choice.
+// Its present name may be one of them.
 func (f *File) AlternativeNames(i *Interface, choice Choice) []string {
 	names := append(slices.Clone(f.alternativeNames), choice.TooLong...)
 	for _, policy := range f.alternativePolicy {
@@ -112,7 +112,7 @@ func (f *File) AlternativeNames(i *Interface, choice Choice) []string {
 			names = append(names, name)
 		}
 	}
-	names = slices.DeleteFunc(names, func(name string) bool { return name == choice.Name || name == i.name })
+	names = slices.DeleteFunc(names, func(name string) bool { return name == choice.Name })
 	slices.Sort(names)
 	return slices.Compact(names)
 }

@@ -99,6 +99,12 @@ func (k *key) parseNumber(value string) (n uint64, expected string) {
 	case oneOf:
 		n, ok = k.word(value)
 		expected = "one of: " + k.choices()
+	case numaNode:
+		if value == "local" {
+			return localNode, ""
+		}
+		parsed, err := strconv.ParseUint(value, 10, 31)
+		n, ok, expected = parsed, err == nil, "local, or the number of a NUMA node"
 	case byteSize:
 		n, ok = parseSize(value, 1024)
 		expected = "a number of bytes above 0 and below 4G, such as 1500 or 9K"

@@ -197,7 +197,7 @@ func (p *parser) finish() {
 			p.warn("[Match] is empty, so the file applies to every interface, whereas systemd ignores it", remedy)
 		}
 	}
-	if policy, _ := f.number(ownGroup, addressPolicySlot); policy != keepAddress && f.address != "" {
+	if f.addressPolicy() != keepAddress && f.address != "" {
 		p.at, f.address = p.addressAt, ""
 		p.warn("MACAddress= is ignored because MACAddressPolicy= is set", "write MACAddressPolicy=none")
 	}

@@ -49,7 +49,7 @@ func TestFindings(t *testing.T) {
 		{inLink + "MTUbytes=1", `:4:1: warning: unknown key "MTUbytes" in [Link] is ignored; did you mean MTUBytes=?`, false},
 		{inLink + "  Driver=x", `:4:3: warning: unknown key "Driver" in [Link] is ignored; it belongs in [Match]`, false},
 		{inLink + "Duplex = both", `:4:10: warning: "both" is not valid for Duplex= and is ignored; write one of: half full`, false},
-		{inLink + "TransmitQueues=0", `:4:16: warning: "0" is not valid for TransmitQueues= and is ignored; write a number from 1 to 4096`, false},
+		{inLink + "TransmitQueues=0", `:4:16: warning: "0" is not valid for TransmitQueues= and is ignored; write a number from 1 to 16384`, false},
 		{inLink + "MTUBytes=4G", `:4:10: warning: "4G" is not valid`, false},
 		{inLink + "RxCoalesceSec=infinity", `:4:15: warning: "infinity" is not valid`, false},
 		{inLink + "Name=a/b", `:4:6: warning: "a/b" is not valid for Name=`, false},
@@ -63,6 +63,16 @@ func TestFindings(t *testing.T) {
 		{inLink + "WakeOnLanPassword=secret", `:4:19: warning: WakeOnLanPassword= is not valid and is ignored`, false},
 		{inLink + "MACAddress=02:00:00:00:00:01\nMACAddressPolicy=random", `:4:12: warning: MACAddress= is ignored because`, false},
 		{inLink + "Duplex=full\nAutoNegotiation=yes", `:4:8: warning: speed, duplex and port are ignored`, false},
+		{inLink + `Name="wan0"`, `:4:6: warning: the quotes are a part of the value of Name=; write Name=wan0`, false},
+		{inLink + `Alias='up link'`, `:4:7: warning: the quotes are a part of the value of Alias=; write Alias=up link`, false},
+		{matchAll + `Host=!"gw"`, `:3:6: warning: the quotes are a part of the value of Host=; write Host=!gw`, false},
+		{matchAll + "Driver=igb # not e1000", `:3:8: warning: "# not e1000" is not a comment, but a part of the value of Driver=; put the comment on a line of its own`, false},
+		{matchAll + "Path=pci-*\t;old", `:3:6: warning: ";old" is not a comment`, false},
+		{inLink + "Alias=uplink # to the modem", `:4:7: warning: "# to the modem" is not a comment`, false},
+		{inLink + "IRQAffinityPolicy=all", `:4:19: warning: "all" is not valid for IRQAffinityPolicy= and is ignored; write one of: single spread`, false},
+		{inLink + "IRQAffinity=all", `:4:13: warning: "all" is not valid`, false},
+		{inLink + "IRQAffinityNUMA=-1", `:4:17: warning: "-1" is not valid for IRQAffinityNUMA= and is ignored; write local, or`, false},
+		{matchAll + "Version=glibc >= 2", `:3:9: warning: "glibc >= 2" is not valid for Version=, so the file matches nothing`, false},
 		{inLink + "Name", `:4:1: warning: "Name" has no "="`, false},
 		{inLink + "[SR-IOV]\nTrust=yes", `:4:1: warning: [SR-IOV] is ignored because it names no function`, false},
 		{inLink + "SR-IOVVirtualFunctions=1\n[SR-IOV]\nVirtualFunction=1", `:5:1: warning: [SR-IOV] is ignored because its function`, false},
@@ -80,6 +90,13 @@ func TestFindings(t *testing.T) {
 		if len(findings) != 1 || !strings.HasPrefix(findings[0], c.want) || (file == nil) != c.dropped {
 			t.Errorf("%.80q gives %q, dropped %t; want %q, dropped %t", c.content, findings, file == nil, c.want, c.dropped)
 		}
+	}
+}
+
+func TestWhatIsNoCommentAndNeedsItsQuotes(t *testing.T) {
+	const content = "[Match]\nDriver=\"igb\" a#b\nKernelVersion=\">= 5\"\n[Link]\nDescription=a # b\nAlias=port #2\nProperty=\"A=b # c\"\n"
+	if _, findings := parseText(content); findings != nil {
+		t.Errorf("got %q", findings)
 	}
 }
 
@@ -125,7 +142,7 @@ func TestNumbers(t *testing.T) {
 func TestLinkModes(t *testing.T) {
 	for name, want := range map[string]int{
 		"10baset-half": 0, "10000baset-full": 12, "25000basecr-full": 31, "2500baset-full": 47, "10baset1l-full": 92,
-		"10baset1s-p2mp-half": 101, "": -1, "tp aui": -1,
+		"10baset1s-p2mp-half": 101, "200000basevr-full": 108, "1600000basedr8-2-full": 124, "": -1, "tp aui": -1,
 	} {
 		if got := linkMode(name); got != want {
 			t.Errorf("%q is bit %d, want %d", name, got, want)
@@ -159,7 +176,7 @@ func TestAddressSpellings(t *testing.T) {
 
 func TestSteeringMask(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var s steering
+		var s cpuSet
 		want := new(big.Int)
 		for range rapid.IntRange(1, 4).Draw(t, "assignments") {
 			first := rapid.IntRange(0, 100).Draw(t, "first")
@@ -179,7 +196,7 @@ func TestSteeringMask(t *testing.T) {
 		}
 	})
 	for _, bad := range []string{"3-1", "8192", "a", "1-", ","} {
-		if new(steering).add(bad) {
+		if new(cpuSet).add(bad) {
 			t.Errorf("%q is accepted", bad)
 		}
 	}
@@ -234,7 +251,12 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestDebian(t *testing.T) {
-	tree := lab.Package(t, "udev")
+	for _, suite := range []lab.Suite{lab.Debian13, lab.Sid} {
+		t.Run(string(suite), func(t *testing.T) { checkPackage(t, suite.Udev(t)) })
+	}
+}
+
+func checkPackage(t *testing.T, tree string) {
 	if findings := Check(tree + "/lib/systemd/network/99-default.link"); findings != nil {
 		t.Errorf("Debian's default file gives %v", findings)
 	}
@@ -254,13 +276,18 @@ func TestDebian(t *testing.T) {
 	count := 0
 	for _, heading := range regexp.MustCompile(`(?m)^\.PP\n(\\fI.*=\\fR)\n\.RS`).FindAllStringSubmatch(string(manual), -1) {
 		for _, name := range regexp.MustCompile(`\\fI([^=]+)=`).FindAllStringSubmatch(strings.ReplaceAll(heading[1], `\-`, "-"), -1) {
-			if count++; findKey(matchSection, name[1]) == nil && findKey(linkSection, name[1]) == nil && findKey(functionSection, name[1]) == nil {
+			if count++; !strings.HasPrefix(keyHint(noSection, name[1]), "it belongs in") {
 				t.Errorf("%s= of systemd.link(5) is unknown", name[1])
 			}
 		}
 	}
-	if count < 90 {
-		t.Errorf("only %d keys were found in the manual", count)
+	for _, mode := range regexp.MustCompile(`(?m)^\\fB(\d+base\S+)\\fR$`).FindAllStringSubmatch(string(manual), -1) {
+		if count++; linkMode(strings.ReplaceAll(mode[1], `\-`, "-")) < 0 {
+			t.Errorf("the link mode %s of systemd.link(5) is unknown", mode[1])
+		}
+	}
+	if count < 180 {
+		t.Errorf("only %d keys and modes were found in the manual", count)
 	}
 }
 

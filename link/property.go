@@ -26,7 +26,7 @@ func isPropertyName(name string) bool {
 func propertyItem(c *Config, word string, assignment bool) (item, expected string) {
 	item, ok := expand(c, word)
 	if !ok {
-		return "", `"%%" for a percent sign; the specifiers are %a %A %b %B %H %l %m %M %o %q %v %w %W`
+		return "", `"%%" for a percent sign; the specifiers are %a %A %b %B %H %l %m %M %o %q %T %v %V %w %W`
 	}
 	name, _, assigns := strings.Cut(item, "=")
 	if assigns != assignment || !isPropertyName(name) {
@@ -36,7 +36,8 @@ func propertyItem(c *Config, word string, assignment bool) (item, expected strin
 		return "", `a name of letters, digits and "_"`
 	}
 	switch name {
-	case "ACTION", "DEVLINKS", "DEVNAME", "DEVPATH", "DEVTYPE", "DRIVER", "IFINDEX", "MAJOR", "MINOR", "SEQNUM", "SUBSYSTEM", "TAGS":
+	case "ACTION", "DEVLINKS", "DEVNAME", "DEVPATH", "DEVTYPE", "DRIVER", "IFINDEX", "MAJOR", "MINOR", "SEQNUM", "SUBSYSTEM", "TAGS",
+		"CURRENT_TAGS", "DEVPATH_OLD", "INTERFACE", "INTERFACE_OLD", "MODALIAS", "SYNTH_UUID", "UDEV_DATABASE_VERSION", "USEC_INITIALIZED":
 		return "", "a property that does not belong to the kernel or the device manager"
 	}
 	return item, ""
@@ -53,7 +54,7 @@ func expand(c *Config, s string) (string, bool) {
 		switch {
 		case after == "" || !text.IsAlnum(after[0]):
 			out, s = append(out, '%'), strings.TrimPrefix(after, "%")
-		case !strings.Contains("aAbBHlmMoqvwW", after[:1]):
+		case !strings.Contains("aAbBHlmMoqTvVwW", after[:1]):
 			return "", false
 		case c == nil:
 			s = after
@@ -73,6 +74,10 @@ func (c *Config) specifier(letter byte) string {
 		return id.String()
 	case 'm':
 		return c.machineID.String()
+	case 'T':
+		return "/tmp"
+	case 'V':
+		return "/var/tmp"
 	case 'v':
 		return host.KernelVersion()
 	case 'H':

@@ -23,7 +23,7 @@ func splitWords(s string, unescape bool) (words []string, complete bool) {
 				}
 			case c == quote:
 				quote, s = 0, s[1:]
-			case quote == 0 && (c == '"' || c == '\''):
+			case quote == 0 && isQuote(c):
 				quote, s = c, s[1:]
 			default:
 				word, s = append(word, c), s[1:]
@@ -35,6 +35,25 @@ func splitWords(s string, unescape bool) (words []string, complete bool) {
 		words = append(words, string(word))
 	}
 	return words, true
+}
+
+func isQuote(c byte) bool { return c == '"' || c == '\'' }
+
+// commentStart returns the offset of the first word outside quotes that starts with "#" or ";", or -1.
+func commentStart(s string) int {
+	quote := byte(0)
+	for i := range len(s) {
+		switch c := s[i]; {
+		case c == quote:
+			quote = 0
+		case quote != 0:
+		case isQuote(c):
+			quote = c
+		case (c == '#' || c == ';') && (i == 0 || text.IsSpace(s[i-1])):
+			return i
+		}
+	}
+	return -1
 }
 
 func appendEscape(word []byte, s string) (_ []byte, rest string, ok bool) {

@@ -40,7 +40,7 @@ func cutAttribute(list []byte) (kind uint16, value, rest []byte) {
 	return binary.NativeEndian.Uint16(list[2:]) &^ unix.NLA_F_NESTED, list[unix.SizeofRtAttr:length], list[min(aligned(length), len(list)):]
 }
 
-// exchange sends a request, and returns a copy of the answer's attributes. A refusal is a bare unix.Errno.
+// exchange sends a request, and returns a copy of the answer without its netlink header. A refusal is a bare unix.Errno.
 // It reuses one buffer, so a request that has no answer allocates nothing.
 func (k *Kernel) exchange(kind uint16, index int, value []byte, path ...uint16) ([]byte, error) {
 	k.mu.Lock()
@@ -49,7 +49,7 @@ func (k *Kernel) exchange(kind uint16, index int, value []byte, path ...uint16) 
 	if err != nil || reply == nil {
 		return nil, err
 	}
-	return append([]byte(nil), reply[headersSize:]...), nil
+	return append([]byte(nil), reply[unix.SizeofNlMsghdr:]...), nil
 }
 
 // roundTrip returns the whole answer, also if it is a refusal. It lies in the buffer, so the caller holds the lock.

@@ -117,6 +117,13 @@ func (k *Kernel) Hardware(name string) (kind uint16, address [6]byte, err error)
 	return binary.NativeEndian.Uint16(request.value[:]), [6]byte(request.value[2:]), err
 }
 
+// IsUp reports whether a program has set an interface up. The name must exist, as for Hardware.
+func (k *Kernel) IsUp(name string) bool {
+	var request valueRequest
+	copy(request.name[:unix.IFNAMSIZ-1], name)
+	return k.ioctl(unix.SIOCGIFFLAGS, unsafe.Pointer(&request)) == nil && binary.NativeEndian.Uint16(request.value[:])&unix.IFF_UP != 0
+}
+
 // Ethtool sends a command to an interface's driver. The first word is the command's number,
 // and words must have room for the whole answer. The name must exist, as for Hardware.
 func (k *Kernel) Ethtool(name string, words []uint32) error {

@@ -51,6 +51,8 @@ func (k *Kernel) sendName(kind uint16, index int, name string, path ...uint16) e
 
 // State is an interface as rtnetlink describes it.
 type State struct {
+	Index            int
+	Up               bool   // a program has set it up, whether or not it has a carrier
 	Kind             string // such as "veth"; empty for hardware
 	Alias            string
 	Address          []byte
@@ -81,11 +83,25 @@ func (k *Kernel) State(index int) (*State, error) {
 	const skipStatistics = 1 << 3
 	var mask [4]byte
 	binary.NativeEndian.PutUint32(mask[:], skipStatistics)
-	list, err := k.exchange(unix.RTM_GETLINK, index, mask[:], unix.IFLA_EXT_MASK)
+	return parseState(k.exchange(unix.RTM_GETLINK, index, mask[:], unix.IFLA_EXT_MASK))
+}
+
+// StateOf is State for the interface that has a name of up to 15 bytes, as its own or as an alternative one.
+func (k *Kernel) StateOf(name string) (*State, error) {
+	return parseState(k.exchange(unix.RTM_GETLINK, 0, []byte(name+"\x00"), unix.IFLA_IFNAME))
+}
+
+func parseState(answer []byte, err error) (*State, error) {
 	if err != nil {
 		return nil, err
+	} else if len(answer) < unix.SizeofIfInfomsg {
+		return nil, unix.ENODATA
 	}
+	const index, flags = 4, 8 // in struct ifinfomsg
+	list := answer[unix.SizeofIfInfomsg:]
 	state := &State{
+		Index:      int(binary.NativeEndian.Uint32(answer[index:])),
+		Up:         binary.NativeEndian.Uint32(answer[flags:])&unix.IFF_UP != 0,
 		Kind:       string(untilNUL(findAttribute(findAttribute(list, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND))),
 		Alias:      string(untilNUL(findAttribute(list, unix.IFLA_IFALIAS))),
 		Address:    findAttribute(list, unix.IFLA_ADDRESS),

@@ -5,23 +5,28 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
-const maxCPUs = 8192
+const (
+	maxCPUs      = 8192
+	cpuDirectory = "/devices/system/cpu/"
+)
 
-// steering is the set of CPUs that handle received packets.
-type steering struct {
+// cpuSet is the CPUs that a key lists.
+type cpuSet struct {
 	given, all bool
 	mask       []uint32
 }
 
 // add merges one assignment, and reports whether it is valid.
-func (s *steering) add(value string) bool {
+func (s *cpuSet) add(value string) bool {
 	switch value {
 	case "", "disable":
-		*s = steering{given: value != ""}
+		*s = cpuSet{given: value != ""}
 		return true
 	case "all":
 		s.given, s.all = true, true
@@ -49,8 +54,19 @@ func (s *steering) add(value string) bool {
 	return true
 }
 
+func (s *cpuSet) has(cpu int) bool { return cpu/32 < len(s.mask) && s.mask[cpu/32]>>(cpu%32)&1 != 0 }
+
+// addFile merges a list that the kernel keeps in sysfs.
+func (s *cpuSet) addFile(path ...string) error {
+	list, err := rawfs.CWD.ReadFile(1<<16, path...)
+	if list = text.Trim(list); err == nil && list != "" && !s.add(list) {
+		return unix.EINVAL
+	}
+	return err
+}
+
 // String returns the mask as sysfs takes it: groups of 32 bits, the highest first.
-func (s *steering) String() string {
+func (s *cpuSet) String() string {
 	if len(s.mask) == 0 {
 		return "0"
 	}
@@ -68,8 +84,8 @@ func (a *applier) packetSteering() {
 		return
 	}
 	if s.all {
-		online, err := rawfs.CWD.ReadFile(1<<16, a.config.host.Roots.Sys, "/devices/system/cpu/online")
-		if a.check(key, err); err != nil || !s.add(text.Trim(online)) {
+		if err := s.addFile(a.config.host.Roots.Sys, cpuDirectory, "online"); err != nil {
+			a.check(key, err)
 			return
 		}
 	}

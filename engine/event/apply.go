@@ -14,6 +14,10 @@ import (
 // so the device's next event mends what is missing. The record comes last, as it says that the rest is there.
 func (w *Worker) apply() {
 	d := w.Device
+	if d.IfIndex() != 0 {
+		w.engine.renamer.Apply(d, w.Name, w.Log)
+		w.Name = "" // From here on, $name is the name that the interface has.
+	}
 	if d.Action() == "remove" {
 		w.fail(w.engine.forget(d.ID(), d.NodeName(), &w.previous, w.keepsNode()), "cannot clean up after the device")
 		if w.needsNote() {
@@ -22,9 +26,6 @@ func (w *Worker) apply() {
 		return
 	}
 	kernelName := d.NodeName()
-	if index := d.IfIndex(); index != 0 {
-		w.rename(index)
-	}
 	if d.HasNode() && d.NodeName() != "" {
 		w.applyNode()
 	}
@@ -44,28 +45,6 @@ func (w *Worker) needsNote() bool {
 		return w.engine.Helper || w.MakesNodes()
 	}
 	return w.engine.Helper && w.Device.IfIndex() != 0
-}
-
-func (w *Worker) rename(index int) {
-	d, renamer := w.Device, w.engine.renamer
-	current := d.Kernel().Get("INTERFACE")
-	switch {
-	case d.Action() == "move":
-		renamer.Retry() // Its old name is free.
-	case d.Action() != "add":
-	case w.Name == "" || w.Name == current:
-		renamer.Forget(index)
-	default:
-		renamed, err := renamer.Rename(index, current, w.Name)
-		if err != nil {
-			w.Log.Error("cannot rename the interface to ", w.Name, ": ", err.Error())
-		}
-		if renamed {
-			// Subscribers wait for the kernel's move event, whose record no longer has this.
-			d.SetProperty("ID_RENAMING", "1")
-			d.Renamed(w.Name)
-		}
-	}
 }
 
 func (w *Worker) applyNode() {

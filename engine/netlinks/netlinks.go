@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/internal/netdev"
 	"github.com/udevbox/udevbox/engine/leaf/cmdline"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
@@ -32,16 +33,39 @@ type Result struct {
 //
 // On the running system it asks the kernel what sysfs does not show, such as the kind and the permanent address.
 func Choose(config *link.Config, d *device.Device, scheme naming.Scheme) Result {
-	var kernel *netif.Kernel
-	if d.Tree().Roots.Sys == roots.Host().Sys {
-		kernel = new(netif.Kernel)
-		defer kernel.Close()
-	}
-	iface := link.Inspect(d, kernel)
+	var kernel netif.Kernel
+	defer kernel.Close()
+	iface := inspect(d, &kernel, scheme)
 	file := config.Match(&iface)
 	if file == nil {
 		return Result{Choice: link.Choice{Name: iface.PresentName(scheme)}}
 	}
 	choice := file.Name(&iface, scheme)
 	return Result{File: file.Path, Choice: choice, AlternativeNames: file.AlternativeNames(&iface, choice)}
+}
+
+func inspect(d *device.Device, kernel *netif.Kernel, scheme naming.Scheme) link.Interface {
+	if d.Tree().Roots.Sys != roots.Host().Sys {
+		kernel = nil
+	}
+	iface := link.Inspect(d, kernel)
+	if netdev.OnboardClash(scheme, d) != "" {
+		iface.WithholdOnboardName()
+	}
+	return iface
+}
+
+// ExplainOnboard says why link files pass over d's ID_NET_NAME_ONBOARD, or returns "" if they do not.
+func ExplainOnboard(d *device.Device, scheme naming.Scheme) string {
+	return netdev.OnboardClash(scheme, d)
+}
+
+// ExplainAddress gives d's hardware address, where it came from, and what an add event would do to it.
+// It returns "" for an interface without one. d must have the properties that Choose needs.
+func ExplainAddress(d *device.Device, scheme naming.Scheme) string {
+	var kernel netif.Kernel
+	defer kernel.Close()
+	config, _ := Load(d.Tree().Roots) // Whoever matched the files has told what is wrong in them.
+	iface := inspect(d, &kernel, scheme)
+	return config.ExplainAddress(&iface, scheme)
 }

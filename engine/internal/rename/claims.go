@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/link/netif"
 	"github.com/udevbox/udevbox/naming"
 )
 
@@ -19,10 +20,11 @@ type claim struct {
 	index        int
 	from, wanted string
 
-	name     string // what the kernel calls the interface now
-	obsolete bool   // it is gone, or someone else has renamed it
-	failure  error  // why waiting is of no use
-	visit    int    // which walk reached it
+	name     string       // what the kernel calls the interface now
+	state    *netif.State // as the last update found it
+	obsolete bool         // it is gone, or someone else has renamed it
+	failure  error        // why waiting is of no use
+	visit    int          // which walk reached it
 }
 
 // temporaryName fits 15 characters for any index.
@@ -67,6 +69,7 @@ func (r *Renamer) update(index int, own *claim) error {
 		}
 		claims = append(claims, own)
 	}
+	r.dropBorrowers(claims)
 	// Saving comes before trying: whoever frees a name from now on sees the claim, and an earlier one is seen here.
 	if wanted := formatClaims(claims); wanted != stored {
 		if err := r.save(wanted); err != nil {
@@ -74,7 +77,7 @@ func (r *Renamer) update(index int, own *claim) error {
 		}
 		stored, exists = wanted, wanted != ""
 	}
-	r.settle(claims)
+	r.settle(claims, own)
 	for _, c := range claims {
 		if c != own {
 			r.tell(c)

@@ -224,3 +224,52 @@ func TestDaemonAppliesLinkSettings(t *testing.T) {
 		r.contains(r.log(), "10-0.link: cannot apply RxBufferSize=")
 	})
 }
+
+func TestDaemonKeepsTheOldNameWhenAsked(t *testing.T) {
+	onRouter(t, func(r *router) {
+		r.linkFile(0, "Name=wan0\nAlternativeName=eth0 wan0")
+		r.linkFile(1, "Name=wan1\nAlternativeName=wan1 lan1")
+		claimers()["rules"](r, 1, "lan1")
+		r.plug(0, 1)
+		r.expect("wan0", "lan1")
+		r.contains(r.link("show wan0"), "altname eth0")
+		r.contains(r.link("show lan1"), "altname wan1")
+		if strings.Contains(r.log(), "cannot") {
+			t.Error("something was refused")
+		}
+	})
+}
+
+func TestDaemonGivesAWaitingInterfaceItsOwnUnit(t *testing.T) {
+	onRouter(t, func(r *router) {
+		r.write("/run/udev/rules.d/99-units.rules", `KERNEL=="eth1", NAME="eth0"
+			SUBSYSTEM=="net", ENV{SYSTEMD_ALIAS}+="/sys/subsystem/net/devices/$name"
+			KERNEL=="eth1", RUN+="/bin/sh -c 'echo $$ACTION $$SYSTEMD_ALIAS >>/run/units'"`+"\n")
+		r.plug(0, 1)
+		r.contains(r.udevadm("info /sys/class/net/eth1"), "SYSTEMD_ALIAS=/sys/subsystem/net/devices/eth1\n")
+		r.link("delete eth1")
+		r.udevadm("settle")
+		const unit = " /sys/subsystem/net/devices/eth1\n"
+		if seen, _ := os.ReadFile("/run/units"); string(seen) != "add"+unit+"remove"+unit {
+			t.Errorf("the events had:\n%s", seen)
+		}
+	})
+}
+
+func TestDaemonDoesNotRenameLateWhatIsInUse(t *testing.T) {
+	onRouter(t, func(r *router) {
+		claimers()["rules"](r, 0, "lan")
+		claimers()["rules"](r, 1, "lan")
+		r.plug(0)
+		r.plug(1)
+		r.link("set eth1 up")
+		r.link("add twin address %s type veth", address(0))
+		r.udevadm("settle")
+		r.link("delete lan")
+		r.udevadm("settle")
+		r.contains(r.link("show"), " eth1@", " twin@")
+		r.contains(r.log(), "twin: cannot rename the interface to lan: that name is for another interface with the same address",
+			"eth1: cannot be renamed to lan: the name has become free, but the interface is up")
+		r.expectWaiting(false)
+	})
+}

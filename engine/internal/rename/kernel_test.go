@@ -53,7 +53,7 @@ func expectReal(t *testing.T, want ...string) {
 func event(t *testing.T, i int, current, wanted string) {
 	r := New("/run/udev", logger.Logger{})
 	defer r.Close()
-	if _, err := r.Rename(firstIndex+i, current, wanted); err != nil {
+	if _, err := r.Rename(firstIndex+i, current, wanted); err != nil && err != errWaiting {
 		t.Error(err)
 	}
 	r.Retry()

@@ -23,34 +23,36 @@ type kernel interface {
 	Name(index int) (string, error)
 	Rename(index int, name string) error
 	State(index int) (*netif.State, error)
+	StateOf(name string) (*netif.State, error)
 	AddAlternativeName(index int, name string) error
 	RemoveAlternativeName(index int, name string) error
-	Close()
 }
 
 // Renamer is safe for concurrent use, and so are several on one directory in different processes.
 type Renamer struct {
-	path   string // of the claims, which exists only while there are any
-	log    logger.Logger
-	kernel kernel
-	mu     sync.Mutex // keeps goroutines from each taking a thread to wait for the file lock
+	path    string // of the claims, which exists only while there are any
+	log     logger.Logger
+	sockets *netif.Kernel
+	kernel  kernel     // the sockets, or a test's stand-in
+	mu      sync.Mutex // keeps goroutines from each taking a thread to wait for the file lock
 }
 
 // New returns a Renamer that keeps its state in runDir. It opens nothing yet.
 func New(runDir string, log logger.Logger) *Renamer {
-	return &Renamer{path: runDir + "/renames", log: log, kernel: new(netif.Kernel)}
+	sockets := new(netif.Kernel)
+	return &Renamer{path: runDir + "/renames", log: log, sockets: sockets, kernel: sockets}
 }
 
 // Close closes the sockets.
-func (r *Renamer) Close() { r.kernel.Close() }
+func (r *Renamer) Close() { r.sockets.Close() }
 
 func (r *Renamer) anyWaiting() bool { return rawfs.CWD.Exists(r.path) }
 
 // Rename gives an interface the name that its rules want, and reports whether it has that name now.
 //
-// It returns false and no error, having logged why, if the rename has to wait, if the name is too long and became
-// an alternative one, or if the kernel no longer has the interface under the name current.
-// After an error the interface has its old name and nothing waits.
+// It returns false and no error, having logged why, if the name became an alternative one, or if the kernel no longer
+// has the interface under the name current. After an error the interface has its old name, and unless that is
+// errWaiting, which is logged already, nothing waits.
 func (r *Renamer) Rename(ifindex int, current, wanted string) (renamed bool, err error) {
 	if wanted == current {
 		r.Forget(ifindex)
@@ -74,29 +76,40 @@ func (r *Renamer) Rename(ifindex int, current, wanted string) (renamed bool, err
 	if len(wanted) > naming.MaxName {
 		r.Forget(ifindex)
 		log.Warn("the name ", wanted, " is longer than 15 characters, so it becomes an alternative name")
-		if r.hasAlternativeName(ifindex, wanted) {
-			return false, nil
-		}
-		return false, explain(r.kernel.AddAlternativeName(ifindex, wanted))
+		return false, r.addAlternativeName(ifindex, wanted)
 	}
 	own := &claim{index: ifindex, from: current, wanted: wanted, name: current}
-	if !r.anyWaiting() {
-		if err := r.take(own); !errors.Is(err, unix.EEXIST) {
-			return err == nil, explain(err)
+	mustWait := r.anyWaiting()
+	if !mustWait {
+		if own.failure = r.take(own); errors.Is(own.failure, unix.EEXIST) {
+			mustWait, own.failure = true, nil
 		}
 	}
-	err = r.update(ifindex, own)
+	if mustWait {
+		err = r.update(ifindex, own)
+	}
 	switch {
 	case own.name == wanted:
 		return true, nil
+	case own.failure == unix.EBUSY && r.addAlternativeName(ifindex, wanted) == nil:
+		log.Warn(explain(own.failure).Error(), ", so ", wanted, " becomes an alternative name")
+		return false, nil
 	case own.failure != nil:
 		return false, explain(own.failure)
 	case err != nil:
-		return false, errors.New("the name is in use, and the rename cannot be kept for later: " + err.Error())
-	case !own.obsolete:
-		log.Warn("cannot be renamed to ", wanted, " yet: another interface has that name; waiting for it to be free")
+		return false, conflict("the name is in use, and the rename cannot be kept for later: " + err.Error())
+	case own.obsolete:
+		return false, nil
 	}
-	return false, nil
+	log.Warn("cannot be renamed to ", wanted, " yet: another interface has that name; waiting for it to be free")
+	return false, errWaiting
+}
+
+func (r *Renamer) addAlternativeName(index int, name string) error {
+	if r.hasAlternativeName(index, name) {
+		return nil
+	}
+	return explain(r.kernel.AddAlternativeName(index, name))
 }
 
 // Forget drops the rename that an interface waits for, if any.
@@ -116,11 +129,11 @@ func (r *Renamer) report(err error) {
 }
 
 func explain(err error) error {
-	switch {
-	case errors.Is(err, unix.EBUSY):
+	switch err {
+	case unix.EBUSY:
 		return errors.New("the interface is up, and this kernel renames only those that are down")
-	case errors.Is(err, unix.EEXIST):
-		return errors.New("another interface has that name")
+	case unix.EEXIST:
+		return errTaken
 	}
 	return err
 }

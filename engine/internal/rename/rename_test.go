@@ -1,6 +1,7 @@
 package rename
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -16,16 +17,40 @@ import (
 	"github.com/udevbox/udevbox/link/netif"
 )
 
-// fakeKernel has interfaces without alternative names.
+// fakeKernel is one before Linux 6.2, which does not rename an interface that is up.
 type fakeKernel struct {
 	kernel
-	names map[int]string
-	up    map[int]bool
-	moves int
-	after func() // runs after each move
+	names  map[int]string
+	up     map[int]bool
+	states map[int]netif.State
+	moves  int
+	after  func() // runs after each move
 }
 
-func (k *fakeKernel) State(int) (*netif.State, error) { return new(netif.State), nil }
+func (k *fakeKernel) State(index int) (*netif.State, error) {
+	state := k.states[index]
+	state.Index, state.Up = index, k.up[index]
+	return &state, nil
+}
+
+func (k *fakeKernel) StateOf(name string) (*netif.State, error) {
+	for index := range k.names {
+		if k.names[index] == name {
+			return k.State(index)
+		}
+	}
+	return nil, unix.ENODEV
+}
+
+func (k *fakeKernel) AddAlternativeName(index int, name string) error {
+	if k.has(name) {
+		return unix.EEXIST
+	}
+	state := k.states[index]
+	state.AlternativeNames = append(state.AlternativeNames, name)
+	k.states[index] = state
+	return nil
+}
 
 func (k *fakeKernel) Name(index int) (string, error) {
 	if name, ok := k.names[index]; ok {
@@ -67,7 +92,7 @@ type fixture struct {
 
 // newFixture has eth1, eth2 and so on, each with its number as its index.
 func newFixture(dir string, count int) *fixture {
-	f := &fixture{fakeKernel: &fakeKernel{names: map[int]string{}, up: map[int]bool{}}, dir: dir}
+	f := &fixture{fakeKernel: &fakeKernel{names: map[int]string{}, up: map[int]bool{}, states: map[int]netif.State{}}, dir: dir}
 	for index := 1; index <= count; index++ {
 		f.names[index] = "eth" + strconv.Itoa(index)
 	}
@@ -152,7 +177,7 @@ func TestRandomWishes(t *testing.T) {
 			for begun := false; !begun; {
 				recovering := slices.ContainsFunc(slices.Collect(maps.Values(f.names)), isTemporary)
 				f.crashing(rapid.IntRange(1, 9).Draw(t, "moves"), func() {
-					if renamed, err := f.want(index, wishes[index-1]); err != nil || renamed && f.names[index] != wishes[index-1] {
+					if renamed, err := f.want(index, wishes[index-1]); err != nil && err != errWaiting || renamed && f.names[index] != wishes[index-1] {
 						t.Fatalf("got %t, %v", renamed, err)
 					}
 				})
@@ -177,7 +202,7 @@ func TestRandomWishes(t *testing.T) {
 func TestWaitsUntilTheNameIsFree(t *testing.T) {
 	f := newFixture(t.TempDir()+"/udev", 3)
 	for _, index := range []int{2, 1} {
-		if renamed, err := f.want(index, "eth3"); renamed || err != nil || !strings.Contains(f.said.String(), "another interface has that name") {
+		if renamed, err := f.want(index, "eth3"); renamed || err != errWaiting || !strings.Contains(f.said.String(), "another interface has that name") {
 			t.Fatalf("got %t, %v, and the log %q", renamed, err, &f.said)
 		}
 	}
@@ -187,6 +212,49 @@ func TestWaitsUntilTheNameIsFree(t *testing.T) {
 	f.expect(t, "eth1 eth3", true)
 	f.process().Forget(1)
 	f.expect(t, "eth1 eth3", false)
+}
+
+func TestWhoMayWaitForANameWhoseHolderHasTheSameAddress(t *testing.T) {
+	for _, c := range []struct {
+		holder, claimant string // kinds
+		up, waits        bool
+	}{
+		{"", "bridge", false, false}, {"", "vlan", false, false}, {"", "dsa", false, false}, {"veth", "veth", false, false},
+		{"", "", true, false}, {"", "", false, true}, {"dsa", "dsa", false, true},
+	} {
+		f := newFixture(t.TempDir(), 2)
+		f.states[1], f.states[2] = netif.State{Kind: c.holder, Address: []byte{2, 1}}, netif.State{Kind: c.claimant, Address: []byte{2, 1}}
+		_, err := f.want(2, "eth1")
+		if f.up[2] = c.up; c.up {
+			f.process().Retry()
+		} else if !errors.Is(err, unix.EEXIST) || (err == errWaiting) != c.waits {
+			t.Errorf("%+v gives %v", c, err)
+		}
+		f.expect(t, "eth1 eth2", c.waits)
+	}
+}
+
+func TestABridgeDoesNotQueueBeforeItsCard(t *testing.T) {
+	f := newFixture(t.TempDir(), 3)
+	f.states[1], f.states[2] = netif.State{Kind: "bridge", Address: []byte{2, 1}}, netif.State{Address: []byte{2, 1}}
+	f.wantAll("eth3", "eth3")
+	delete(f.names, 3)
+	f.process().Retry()
+	f.expect(t, "eth1 eth3", false)
+}
+
+func TestARefusedNameBecomesAnAlternative(t *testing.T) {
+	f := newFixture(t.TempDir(), 2)
+	f.up[1] = true
+	for range 2 {
+		if renamed, err := f.want(1, "lan"); renamed || err != nil || !slices.Equal(f.states[1].AlternativeNames, []string{"lan"}) {
+			t.Errorf("got %t, %v, %q", renamed, err, f.states[1].AlternativeNames)
+		}
+	}
+	if _, err := f.want(1, "eth2"); err == nil || !strings.Contains(f.said.String(), "are down, so lan becomes an alternative name") {
+		t.Errorf("a name in use gives %v, and the log is %q", err, &f.said)
+	}
+	f.expect(t, "eth1 eth2", false)
 }
 
 func TestAManualRenameEndsTheClaim(t *testing.T) {

@@ -34,14 +34,18 @@ func (b board) walk(start *claim, number int) (chain, ring []*claim) {
 	return chain, ring
 }
 
-// settle makes every rename that is possible, the oldest claim first.
-func (r *Renamer) settle(claims []*claim) {
+// settle makes every rename that is possible, the oldest claim first. own is the claim whose event is being handled.
+func (r *Renamer) settle(claims []*claim, own *claim) {
 	b := newBoard(claims)
 	for i, c := range claims {
-		if chain, ring := b.walk(c, i+1); ring != nil {
+		chain, ring := b.walk(c, i+1)
+		if ring != nil {
 			r.rotate(b, ring)
-		} else {
-			r.advance(b, chain)
+			continue
+		}
+		movable, running := spareRunning(chain, own)
+		if r.advance(b, movable) && running != nil && r.isFree(running) {
+			running.failure = errRunning
 		}
 	}
 }
@@ -104,7 +108,7 @@ func (r *Renamer) rotate(b board, ring []*claim) {
 	}
 	first := ring[0]
 	if err := r.move(b, first, first.temporaryName()); errors.Is(err, unix.EEXIST) {
-		first.failure = errors.New("another interface has the temporary name " + first.temporaryName())
+		first.failure = conflict("another interface has the temporary name " + first.temporaryName())
 	} else if first.failure = err; err == nil {
 		r.finishRing(b, ring)
 	}

@@ -7,13 +7,20 @@ import (
 	"sync/atomic"
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
+	"github.com/udevbox/udevbox/engine/internal/netdev"
+	"github.com/udevbox/udevbox/engine/internal/rename"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/link"
 	"github.com/udevbox/udevbox/link/netif"
 	"github.com/udevbox/udevbox/naming"
 )
 
-const driverProperty = "ID_NET_DRIVER"
+const (
+	driverProperty  = "ID_NET_DRIVER"
+	fileProperty    = "ID_NET_LINK_FILE"
+	dropInsProperty = "ID_NET_LINK_FILE_DROPINS"
+	nameProperty    = "ID_NET_NAME"
+)
 
 // Setup holds the link files and the sockets that the builtins share. It is safe for concurrent use.
 type Setup struct {
@@ -86,45 +93,68 @@ func (s *Setup) Driver(c *builtin.Call) error {
 	return nil
 }
 
-// Link is net_setup_link. It sets properties on every action, applies settings on add, bind and move,
-// chooses a name on add and bind, and adds alternative names on add. No action counts as add.
+// Link is net_setup_link. It matches the link files and applies settings on add, bind and move, and chooses names
+// on add. On other actions the interface keeps the file that it had. No action counts as add.
 func (s *Setup) Link(c *builtin.Call) error {
 	if c.Device.IfIndex() == 0 {
 		return builtin.ErrNoResult
 	}
-	iface := s.inspect(c)
+	iface, scheme, action := s.inspect(c), s.scheme(), c.Device.Action()
+	name := iface.PresentName(scheme)
+	if action != "add" && action != "" && action != "bind" && action != "move" {
+		importProperty(c, fileProperty)
+		importProperty(c, dropInsProperty)
+		c.Set(nameProperty, name)
+		return nil
+	}
 	file := s.currentConfig().Match(&iface)
 	if file == nil {
 		c.Log.Debug("no link file matches")
 		return nil
 	}
 	c.Log.Debug(file.Path, " matches")
-	scheme, action := s.scheme(), c.Device.Action()
-	added := action == "add" || action == ""
-	choice := link.Choice{Name: iface.PresentName(scheme)}
-	if added || action == "bind" {
-		choice = file.Name(&iface, scheme)
-		for _, name := range choice.TooLong {
-			c.Log.Warn("the name ", name, " is longer than 15 characters, so it becomes an alternative name")
-		}
-		c.Log.Debug("name policy ", choice.Policy.String(), " gives ", choice.Name)
+	clash := netdev.OnboardClash(scheme, c.Device)
+	if clash != "" {
+		iface.WithholdOnboardName()
 	}
-	switch {
-	case c.DryRun || !added && action != "bind" && action != "move":
-	case !iface.IsLive():
-		c.Log.Debug("settings are not applied: the kernel's interface with this index is gone or has another name")
-	default:
-		if file.Apply(&iface, scheme, c.Log); added {
-			iface.AddAlternativeNames(file.AlternativeNames(&iface, choice), c.Log)
+	if action == "add" || action == "" {
+		if clash != "" {
+			c.Log.Warn(clash)
 		}
+		name = chooseNames(c, file, &iface, scheme)
+	}
+	if !c.DryRun && iface.IsLive() {
+		file.Apply(&iface, scheme, c.Log)
+	} else if !c.DryRun {
+		c.Log.Debug("settings are not applied: the kernel's interface with this index is gone or has another name")
 	}
 	setProperties(c, file)
-	c.Set("ID_NET_NAME", choice.Name)
+	c.Set(nameProperty, name)
 	return nil
 }
 
+// chooseNames returns the interface's name, and leaves its alternative names for the renamer.
+func chooseNames(c *builtin.Call, file *link.File, iface *link.Interface, scheme naming.Scheme) string {
+	choice := file.Name(iface, scheme)
+	for _, name := range choice.TooLong {
+		c.Log.Warn("the name ", name, " is longer than 15 characters, so it becomes an alternative name")
+	}
+	c.Log.Debug("name policy ", choice.Policy.String(), " gives ", choice.Name)
+	// A rule may still choose another name, so this one is not left out yet.
+	if names := file.AlternativeNames(iface, link.Choice{TooLong: choice.TooLong}); len(names) > 0 {
+		c.Device.SetProperty(rename.AlternativeNames, strings.Join(names, " "))
+	}
+	return choice.Name
+}
+
+// unset removes a property. An observer sees an empty assignment.
+func unset(c *builtin.Call, key string) {
+	c.Set(key, "")
+	c.Device.UnsetProperty(key)
+}
+
 func setProperties(c *builtin.Call, file *link.File) {
-	imported, assigned, unset := file.Properties()
+	imported, assigned, removed := file.Properties()
 	for _, key := range imported {
 		importProperty(c, key)
 	}
@@ -132,18 +162,18 @@ func setProperties(c *builtin.Call, file *link.File) {
 		if key, value, _ := strings.Cut(assignment, "="); value != "" {
 			c.Set(key, value)
 		} else {
-			c.Device.UnsetProperty(key)
+			unset(c, key)
 		}
 	}
-	for _, key := range unset {
-		c.Device.UnsetProperty(key)
+	for _, key := range removed {
+		unset(c, key)
 	}
-	c.Set("ID_NET_LINK_FILE", file.Path)
+	c.Set(fileProperty, file.Path)
 	if len(file.DropIns) > 0 {
 		list := ""
 		for _, path := range file.DropIns {
 			list += ":" + strings.ReplaceAll(path, ":", `\x3a`)
 		}
-		c.Set("ID_NET_LINK_FILE_DROPINS", list[1:])
+		c.Set(dropInsProperty, list[1:])
 	}
 }

@@ -2,6 +2,7 @@ package netsetup
 
 import (
 	"os"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -11,7 +12,9 @@ import (
 	"github.com/udevbox/udevbox/engine/devicetest"
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/builtin/builtintest"
+	"github.com/udevbox/udevbox/engine/internal/rename"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/netnames"
 	"github.com/udevbox/udevbox/initramfs/lab"
 	"github.com/udevbox/udevbox/naming"
 )
@@ -47,22 +50,75 @@ func (s *Setup) run(t *testing.T, d *device.Device) string {
 	return strings.ReplaceAll(out, s.system.Roots.Top, "")
 }
 
-func TestOnlyAddAndBindChooseAName(t *testing.T) {
+func TestOnlyAddChoosesAName(t *testing.T) {
 	m := devicetest.New(t, virtual+"eth0 net IFINDEX=2 INTERFACE=eth0 type=1")
-	m.Write(etc+"1.link", "[Match]\nOriginalName=eth0\n[Link]\nName=lan0\n")
+	m.Write(etc+"1.link", "[Match]\nOriginalName=eth0\n[Link]\nName=lan0\nUnsetProperty=OLD\n")
 	s := recorded(t, m, "v255")
-	for action, name := range map[string]string{"add": "lan0", "bind": "lan0", "move": "eth0", "change": "eth0"} {
-		if diff := cmp.Diff("ID_NET_LINK_FILE="+etc+"1.link\nID_NET_NAME="+name+"\n", s.run(t, m.Event(action, virtual+"eth0"))); diff != "" {
+	for action, name := range map[string]string{"add": "lan0", "bind": "eth0", "move": "eth0"} {
+		if diff := cmp.Diff("OLD=\nID_NET_LINK_FILE="+etc+"1.link\nID_NET_NAME="+name+"\n", s.run(t, m.Event(action, virtual+"eth0"))); diff != "" {
 			t.Error(action, diff)
 		}
 	}
 }
 
+func TestAChangeEventKeepsTheFile(t *testing.T) {
+	m := devicetest.New(t, virtual+"eth0 net IFINDEX=2 INTERFACE=eth0 type=1")
+	m.Write(etc+"1.link", "[Match]\nOriginalName=eth0\n[Link]\nName=lan0\nProperty=NEW=1\n")
+	got := recorded(t, m, "v255").properties(t, m.Event("change", virtual+"eth0"),
+		map[string]string{"ID_NET_LINK_FILE": "/old.link", "ID_NET_LINK_FILE_DROPINS": "/old.conf", "ID_NET_NAME": "old", "OTHER": "old"})
+	if diff := cmp.Diff(map[string]string{"ID_NET_LINK_FILE": "/old.link", "ID_NET_LINK_FILE_DROPINS": "/old.conf", "ID_NET_NAME": "eth0"}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestExclamationMarkInAName(t *testing.T) {
 	m := devicetest.New(t, virtual+"a!b net IFINDEX=2 INTERFACE=a!b type=1")
-	for scheme, want := range map[string]string{"v257": "a/b", "v258": "a!b"} {
-		if got := recorded(t, m, scheme).run(t, m.Event("add", virtual+"a!b")); !strings.HasSuffix(got, "ID_NET_NAME="+want+"\n") {
+	for _, scheme := range []string{"v255", "v258"} {
+		if got := recorded(t, m, scheme).run(t, m.Event("add", virtual+"a!b")); !strings.HasSuffix(got, "ID_NET_NAME=a!b\n") {
 			t.Errorf("%s gives %s", scheme, got)
+		}
+	}
+}
+
+// properties returns what Link leaves in the record of a device that had the properties before.
+func (s *Setup) properties(t *testing.T, d *device.Device, before map[string]string) map[string]string {
+	previous := func(key string) (string, bool) { value, ok := before[key]; return value, ok }
+	if err := s.Link(&builtin.Call{System: s.system, Device: d, Previous: previous, Log: s.system.Log}); err != nil {
+		t.Fatal(err)
+	}
+	got := map[string]string{}
+	for _, pair := range d.Record().Properties.Pairs() {
+		got[pair.Key] = strings.ReplaceAll(pair.Value, s.system.Roots.Top, "")
+	}
+	return got
+}
+
+func TestOneIndexOnTwoCards(t *testing.T) {
+	const lower, card = "/devices/pci0000:00/0000:00:09.0", "/devices/pci0000:00/0000:00:0a.0"
+	const ethernet, iface = " bus/pci class=0x020000 ", "/net/eth0 net IFINDEX=2 iflink=2 type=1 "
+	for name, c := range map[string]struct{ rival, port, want string }{
+		"the same index":        {lower + ethernet + "index=1\n" + lower + iface, "", "enp0s10"},
+		"from ACPI, by virtio":  {lower + ethernet + "acpi_index=1\n" + lower + "/virtio0 bus/virtio\n" + lower + "/virtio0" + iface, "", "enp0s10"},
+		"its driver is to come": {lower + ethernet + "index=1", "", "enp0s10"},
+		"the same port":         {lower + ethernet + "index=1\n" + lower + iface + "phys_port_name=p0", "p0", "enp0s10np0"},
+		"a higher address":      {"/devices/pci0000:00/0000:00:0b.0" + ethernet + "index=1", "", "eno1"},
+		"a higher domain":       {"/devices/pci10000:00/10000:00:01.0" + ethernet + "index=1", "", "eno1"},
+		"another index":         {lower + ethernet + "index=2", "", "eno1"},
+		"wireless":              {lower + " bus/pci class=0x028000 index=1", "", "eno1"},
+		"another port":          {lower + ethernet + "index=1\n" + lower + iface + "phys_port_name=p0", "p1", "eno1np1"},
+		"in a virtual machine":  {lower + ethernet + "index=1 DRIVER=vfio-pci", "", "eno1"},
+	} {
+		m := devicetest.New(t, c.rival+"\n"+card+ethernet+"index=1\n"+card+"/net/eth1 net IFINDEX=3 iflink=3 type=1 phys_port_name="+c.port)
+		var said strings.Builder
+		s, d := recorded(t, m, "v255"), m.Event("add", card+"/net/eth1")
+		s.system.Log = logger.New(&said, logger.Info)
+		if err := netnames.Export(s.scheme(), d, nil, d.SetProperty); err != nil {
+			t.Fatal(err)
+		}
+		got, yields := s.properties(t, d, nil), strings.HasPrefix(c.want, "enp")
+		if got["ID_NET_NAME"] != c.want || strings.Contains(got[rename.AlternativeNames], "eno1") == yields ||
+			strings.Contains(said.String(), "the index 1 to both 0000:00:09.0 and 0000:00:0a.0") != yields {
+			t.Errorf("%s: got %v, and the log %q", name, got, &said)
 		}
 	}
 }
@@ -71,16 +127,8 @@ func TestProperties(t *testing.T) {
 	m := devicetest.New(t, virtual+"eth0 net IFINDEX=2 INTERFACE=eth0 type=1")
 	m.Write(etc+"1.link", "[Match]\nDriver=igb\n[Link]\nUnsetProperty=GONE\nProperty=BOTH=new GONE=1\n")
 	m.Write(etc+"1.link.d/a:b.conf", "[Link]\nImportProperty=KEPT BOTH ABSENT\n")
-	s, d := recorded(t, m, "v255"), m.Event("change", virtual+"eth0")
 	before := map[string]string{"KEPT": "old", "BOTH": "old", "OTHER": "old", "ID_NET_DRIVER": "igb"}
-	previous := func(key string) (string, bool) { value, ok := before[key]; return value, ok }
-	if err := s.Link(&builtin.Call{System: s.system, Device: d, Previous: previous}); err != nil {
-		t.Fatal(err)
-	}
-	got := map[string]string{}
-	for _, pair := range d.Record().Properties.Pairs() {
-		got[pair.Key] = strings.ReplaceAll(pair.Value, m.Roots.Top, "")
-	}
+	got := recorded(t, m, "v255").properties(t, m.Event("move", virtual+"eth0"), before)
 	if diff := cmp.Diff(map[string]string{
 		"KEPT": "old", "BOTH": "new", "ID_NET_DRIVER": "igb", "ID_NET_NAME": "eth0",
 		"ID_NET_LINK_FILE": etc + "1.link", "ID_NET_LINK_FILE_DROPINS": etc + `1.link.d/a\x3ab.conf`,
@@ -167,7 +215,13 @@ func (b *bench) expect(got string, parts ...string) {
 
 func TestDefaultFileOnARealInterface(t *testing.T) {
 	onBench(t, func(b *bench) {
-		b.expect(b.setup.run(t, b.event("add", "br0")), "ID_NET_DRIVER=veth", "ID_NET_NAME=br0")
+		before := b.show("br0")
+		if b.expect(b.setup.run(t, b.event("add", "br0")), "ID_NET_DRIVER=veth", "ID_NET_NAME=br0"); b.show("br0") != before {
+			t.Error("the built-in file changed a veth")
+		}
+		b.Write(etc+"99-default.link.d/veth.conf", "[Link]\nKeepMACAddressForDriver=\n")
+		b.setup.Refresh()
+		b.setup.run(t, b.event("add", "br0"))
 		b.expect(b.show("br0"), "link/ether 2e:51:d4:17:b5:1e") // as systemd-udevd 252 gives it
 		if got := b.setup.run(t, b.event("add", "lo")); got != "" || b.said.Len() > 0 {
 			t.Errorf("lo gets %q, and the log is %q", got, b.said.String())
@@ -176,6 +230,31 @@ func TestDefaultFileOnARealInterface(t *testing.T) {
 			t.Errorf("net_driver gives %q, %v", got, err)
 		}
 	})
+}
+
+func TestAPolicySparesInterfacesInUse(t *testing.T) {
+	onBench(t, func(b *bench) {
+		if err := exec.Command(b.ip, "link", "add", "idle", "type", "bridge").Run(); err != nil {
+			lab.Unavailable(t, "bridges: %v", err)
+		}
+		for _, words := range []string{"add running up type bridge", "add switch type bridge", "set a0 master switch", "add given address 02:00:00:00:00:01 type bridge"} {
+			lab.Run(t, b.ip, strings.Fields("link "+words)...)
+		}
+		for _, name := range []string{"idle", "running", "switch", "given"} {
+			before := b.event("add", name).Attr("address")
+			if b.setup.run(t, b.event("add", name)); (b.event("add", name).Attr("address") != before) != (name == "idle") {
+				t.Errorf("%s had %s, and is now %s", name, before, b.show(name))
+			}
+		}
+	})
+}
+
+// add runs the builtin and the renamer, as an add event does.
+func (b *bench) add(name string) {
+	d, renamer := b.event("add", name), rename.New(b.Roots.Run, b.setup.system.Log)
+	defer renamer.Close()
+	b.setup.run(b.t, d)
+	renamer.Apply(d, d.Property("ID_NET_NAME"), b.setup.system.Log)
 }
 
 const settings = `[Match]
@@ -199,7 +278,7 @@ func TestSettingsAreReadBack(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.Write(etc+"1.link", settings)
 		for range 2 {
-			b.setup.run(t, b.event("add", "a0"))
+			b.add("a0")
 		}
 		b.expect(b.show("a0"), "alias the uplink", "link/ether 02:00:00:00:00:09", "mtu 2048", "qlen 77",
 			"gso_max_size 32768", "gso_max_segs 9", "altname uplink", "altname longer-than-fifteen")
@@ -214,7 +293,7 @@ func TestRefusedSettingsDoNotStopTheRest(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.Write(etc+"1.link", settings+"MTUBytes=1\nRxBufferSize=9\nLargeReceiveOffload=yes\nWakeOnLan=magic\nDuplex=half\n"+
 			"TransmitQueues=2\nAlternativeName=br0\nSR-IOVVirtualFunctions=1\nRxChannels=2\nTxChannels=max\nCombinedChannels=3\n")
-		b.setup.run(t, b.event("add", "a0"))
+		b.add("a0")
 		b.expect(b.said.String(), "apply MTUBytes=:", "apply RxBufferSize=:", "apply LargeReceiveOffload=:", "apply WakeOnLan=:", "Duplex=,",
 			"apply TransmitQueues=:", "name br0: another interface has it", "apply SR-IOVVirtualFunctions=:", "apply CombinedChannels=:")
 		b.expect(b.show("a0"), "mtu 1500", "qlen 77", "link/ether 02:00:00:00:00:09", "altname uplink")
@@ -232,7 +311,7 @@ func TestWhatMustChangeNothing(t *testing.T) {
 		before := b.show("a0")
 		unchanged := func(what string, d *device.Device) {
 			t.Helper()
-			if b.expect(b.setup.run(t, d), "1.link"); b.show("a0") != before {
+			if b.expect(b.setup.run(t, d), "ID_NET_NAME="+d.SysName()); b.show("a0") != before {
 				t.Fatalf("%s changed the interface", what)
 			}
 		}

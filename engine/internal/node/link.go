@@ -61,6 +61,7 @@ func (d *Directory) unlink(link string) error {
 }
 
 // Claim adds a device's claim on link, and gives it the link unless another has a higher priority.
+// At equal priority the owner keeps the link, so that a clone of the root disk cannot take its by-uuid link.
 // It reads the other claims only if the link has no owner to compare with, so many claims cost linear time.
 func (d *Directory) Claim(link string, claim database.Claim) error {
 	claims, err := d.Store.LockClaims(link)
@@ -92,7 +93,10 @@ func (d *Directory) Claim(link string, claim database.Claim) error {
 			}
 			return true
 		})
-	} else if owner.Priority > claim.Priority {
+	} else if owner.Priority >= claim.Priority {
+		if owner.Priority == claim.Priority && old != claim { // The claim is new, so this is said once.
+			d.Log.Warn(owner.Node, " and ", claim.Node, " both claim ", d.Path, "/", link, " at equal priority; ", owner.Node, " keeps it")
+		}
 		return nil
 	}
 	return d.point(link, d.target(link, best.Node))

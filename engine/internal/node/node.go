@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/database"
+	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/rules"
 )
@@ -21,6 +22,7 @@ type Directory struct {
 	Path  string
 	Proc  string
 	Store database.Store
+	Log   logger.Logger // for devices that want the same link
 	// Shared says that scripts make links here too. What they have put in a link's place is left alone.
 	Shared bool
 }
@@ -48,51 +50,6 @@ func NumberOfID(id string) (Number, bool) {
 	major, errMajor := strconv.ParseUint(first, 10, 32)
 	minor, errMinor := strconv.ParseUint(second, 10, 32)
 	return Number{id[0] == 'b', uint32(major), uint32(minor)}, errMajor == nil && errMinor == nil
-}
-
-// IsDevtmpfs reports whether the kernel makes the nodes here.
-func (d *Directory) IsDevtmpfs() bool {
-	var stat unix.Stat_t
-	if unix.Stat(d.Path, &stat) != nil {
-		return false
-	}
-	// statfs(2) reports a devtmpfs as a tmpfs, so only the mount table can tell.
-	mounts, err := readMounts(d.Proc + "/self/mountinfo")
-	if err != nil {
-		return false
-	}
-	device := uint64(stat.Dev) //nolint:unconvert // Dev is narrower on MIPS.
-	number := " " + strconv.Itoa(int(unix.Major(device))) + ":" + strconv.Itoa(int(unix.Minor(device))) + " / "
-	for line := range strings.Lines(mounts) {
-		if before, _, found := strings.Cut(line, " - devtmpfs "); found && strings.Contains(before, number) {
-			return stat.Ino == 1 || stat.Ino == rootInode(before, number)
-		}
-	}
-	return false
-}
-
-// rootInode returns the inode at the mount point in a line of mountinfo. A mere subdirectory has another.
-func rootInode(line, number string) uint64 {
-	_, rest, _ := strings.Cut(line, number)
-	point, _, _ := strings.Cut(rest, " ")
-	var stat unix.Stat_t
-	_ = unix.Stat(point, &stat)
-	return stat.Ino
-}
-
-// readMounts reads to the very end, since procfs gives a short read after each page.
-func readMounts(path string) (string, error) {
-	fd, err := rawfs.CWD.Open(unix.O_RDONLY, 0, path)
-	if err != nil {
-		return "", err
-	}
-	defer rawfs.Close(fd)
-	var content []byte
-	for before := -1; err == nil && len(content) > before; {
-		before = len(content)
-		content, err = rawfs.ReadAll(fd, content, 64<<20)
-	}
-	return string(content), err
 }
 
 // inParent calls act with the directory that holds name, and the last element of name.

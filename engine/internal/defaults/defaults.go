@@ -23,6 +23,8 @@ var (
 	block string
 	//go:embed rules/60-cdrom_id.rules
 	cdromID string
+	//go:embed rules/60-dmi-id.rules
+	dmiID string
 	//go:embed rules/60-drm.rules
 	drm string
 	//go:embed rules/60-evdev.rules
@@ -37,6 +39,8 @@ var (
 	inputID string
 	//go:embed rules/60-persistent-alsa.rules
 	persistentALSA string
+	//go:embed rules/60-persistent-hidraw.rules
+	persistentHidraw string
 	//go:embed rules/60-persistent-input.rules
 	persistentInput string
 	//go:embed rules/60-persistent-media-controller.rules
@@ -88,6 +92,7 @@ func Rules() []conffile.File {
 		{Path: directory + "60-autosuspend.rules", Builtin: autosuspend},
 		{Path: directory + "60-block.rules", Builtin: block},
 		{Path: directory + "60-cdrom_id.rules", Builtin: cdromID},
+		{Path: directory + "60-dmi-id.rules", Builtin: dmiID},
 		{Path: directory + "60-drm.rules", Builtin: drm},
 		{Path: directory + "60-evdev.rules", Builtin: evdev},
 		{Path: directory + "60-fido-id.rules", Builtin: fidoID},
@@ -95,6 +100,7 @@ func Rules() []conffile.File {
 		{Path: directory + "60-infiniband.rules", Builtin: infiniband},
 		{Path: directory + "60-input-id.rules", Builtin: inputID},
 		{Path: directory + "60-persistent-alsa.rules", Builtin: persistentALSA},
+		{Path: directory + "60-persistent-hidraw.rules", Builtin: persistentHidraw},
 		{Path: directory + "60-persistent-input.rules", Builtin: persistentInput},
 		{Path: directory + "60-persistent-media-controller.rules", Builtin: persistentMediaController},
 		{Path: directory + "60-persistent-storage-dm.rules", Builtin: persistentStorageDM},

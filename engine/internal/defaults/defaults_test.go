@@ -16,14 +16,16 @@ import (
 	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
-// packaged returns the rules of Debian packages, over those given.
-func packaged(t *testing.T, below []conffile.File, packages ...string) []conffile.File {
+// packaged returns the rules of a suite's packages, over those given.
+func packaged(t *testing.T, suite lab.Suite, below []conffile.File, packages ...string) []conffile.File {
 	var dirs []string
 	for _, name := range packages {
-		dirs = append(dirs, lab.Package(t, name)+"/lib/udev/rules.d", lab.Package(t, name)+"/usr/lib/udev/rules.d")
+		dirs = append(dirs, suite.Package(t, name)+"/lib/udev/rules.d", suite.Package(t, name)+"/usr/lib/udev/rules.d")
 	}
 	files, _ := conffile.List(dirs, ".rules", below...)
-	return files
+	// These serve systemd and logind, and are not built in.
+	forSystemd := regexp.MustCompile(`^(70-uaccess|7.-seat|8.-net-(bridge|dhcp|auto)|90-|99-)`)
+	return slices.DeleteFunc(files, func(file conffile.File) bool { return forSystemd.MatchString(file.Name) })
 }
 
 func TestEveryFileIsBuiltInUnderItsName(t *testing.T) {
@@ -41,30 +43,35 @@ func TestEveryFileIsBuiltInUnderItsName(t *testing.T) {
 	}
 }
 
-func TestSameAsDebian(t *testing.T) {
-	// What came after systemd 252. TestNewerLinks has the links.
-	newer := regexp.MustCompile(`^S:(.*-usbv2-|disk/by-(path/.*-part/|diskseq/.*-part|loop-)|mtd/|media/|gpio/)|^ask net_driver`)
-	// What docs/defaults.md lists as left out.
-	leftOut := regexp.MustCompile(`^ask (hwdb camera:|dmi_memory_id)`)
-	// Debian loses a few facts at a change, repeats some of what is for new devices, and names what is gone.
-	onlyForAdd := regexp.MustCompile(`^(change (id E:|ptp0 S:)|(change|remove) (nvram|[0-9:]+ run kmod)|remove (usb0|eth0) E:ID_PATH)`)
+func TestSameAsDebian13(t *testing.T) {
+	sameAs(t, lab.Debian13, `^\w+ (hidraw|gpiochip|media|rtc|ptp|md.* persistent|\w+ E:ID_BUS=platform)`)
+}
+
+func TestSameAsSid(t *testing.T) { sameAs(t, lab.Sid, `^$`) }
+
+// sameAs compares with a suite's rules. The pattern matches "ACTION DEVICE FACT" where udev changed after that suite.
+func sameAs(t *testing.T, suite lab.Suite, changedSince string) {
+	excused := regexp.MustCompile(changedSince +
+		// What docs/defaults.md lists as left out.
+		`| (ask (hwdb camera:|dmi_memory_id)|.:systemd|E:ID_(BLOCK_SUBSYSTEM|\w*INTEGRATION)=)` +
+		// The same program, where /usr is merged.
+		`| ask (/usr)?/sbin/mdadm` +
+		// Debian repeats some of what is for new devices, and names what is gone.
+		`|^((change|remove) (nvram|(rtc|ptp). (group|mode)|[0-9:]+ run kmod)|remove (usb0|eth0) E:ID_PATH)`)
 	ours := newMachine(t, hardware(t), Rules())
-	theirs := newMachine(t, hardware(t), packaged(t, nil, "udev", "mdadm"))
+	theirs := newMachine(t, hardware(t), packaged(t, suite, nil, "udev", "mdadm"))
 	for _, action := range []string{"add", "change", "remove"} {
 		got, want := ours.coldplug(action), theirs.coldplug(action)
 		if action == "add" && (len(want) < 100 || !slices.Contains(want["/devices/virtual/block/md0"], "S:md/data0")) {
 			t.Fatalf("Debian's rules give too little: %v", want)
 		}
 		for devPath := range want {
-			if strings.Contains(devPath, "/media0") || strings.Contains(devPath, "/gpiochip") {
-				continue // 252 has no rules for them
-			}
 			event := action + " " + filepath.Base(devPath)
 			extra := slices.DeleteFunc(slices.Clone(got[devPath]), func(fact string) bool {
-				return slices.Contains(want[devPath], fact) || newer.MatchString(fact) || onlyForAdd.MatchString(event+" "+fact)
+				return slices.Contains(want[devPath], fact) || excused.MatchString(event+" "+fact)
 			})
 			missing := slices.DeleteFunc(want[devPath], func(fact string) bool {
-				return slices.Contains(got[devPath], fact) || leftOut.MatchString(fact) || onlyForAdd.MatchString(event+" "+fact)
+				return slices.Contains(got[devPath], fact) || excused.MatchString(event+" "+fact)
 			})
 			if len(extra)+len(missing) > 0 {
 				t.Errorf("%s:\nmissing %q\nextra %q", event, missing, extra)
@@ -91,6 +98,10 @@ func TestNewerLinks(t *testing.T) {
 		"input/by-path/" + usb + "2-joystick": "js0", "serial/by-path/" + usb + "0-port2": "ttyUSB0",
 		"snd/by-path/" + usb + "0": "controlC1", "v4l/by-path/" + usb + "0-video-index1": "video0",
 		"media/by-path/" + usb + "0-media-controller": "media0", "gpio/by-path/" + usb + "0": "gpiochip1",
+		"input/by-id/usb-Acme_Inc_Headset_Speaker_S1-hidraw": "hidraw0", "input/by-id/usb-Acme_Inc_Headset_Speaker_S1-fido": "hidraw0",
+		"input/by-id/usb-Acme_Inc_Headset_Speaker_S1-if02-hidraw": "hidraw1", "input/by-path/" + usb + "2-hidraw": "hidraw1",
+		"ptp_vmware": "ptp1", "disk/by-id/scsi-35003": "sdz", "disk/by-id/pmem-aa-bb-part1": "pmem0p1",
+		"disk/by-id/nvme-Shared_S2_3": "nvme1n3", "disk/by-id/nvme-Shared_S2": "",
 		"gpio/by-id/usb-Acme_Inc_Headset_Speaker_S1-if00": "gpiochip1",
 	} {
 		if links[link] != want {
@@ -105,7 +116,7 @@ func TestStaticNodesAsDebian(t *testing.T) {
 		slices.SortFunc(nodes, func(a, b rules.StaticNode) int { return strings.Compare(a.Name, b.Name) })
 		return nodes
 	}
-	if diff := cmp.Diff(list(packaged(t, nil, "udev")), list(Rules())); diff != "" {
+	if diff := cmp.Diff(list(packaged(t, lab.Debian13, nil, "udev")), list(Rules())); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -134,7 +145,7 @@ func TestLifeOfAMappedDevice(t *testing.T) {
 	const links = "S:mapper/vg-lv,S:vg/lv,S:disk/by-id/dm-name-vg-lv,S:disk/by-id/dm-uuid-LVM-1"
 	for name, packages := range map[string][]string{"alone": nil, "with lvm2's rules": {"dmsetup", "lvm2"}} {
 		t.Run(name, func(t *testing.T) {
-			m := newMachine(t, mapper, packaged(t, Rules(), packages...))
+			m := newMachine(t, mapper, packaged(t, lab.Host, Rules(), packages...))
 			expect(t, "no table", m.send("add", mapped), "group disk", "ask blkid,watch,"+links)
 			m.Machine.Write("/sys"+mapped+"/size", "2048\n")
 			expect(t, "not wiped", m.send("change", mapped, cookie(primary|unwiped)), links, "ask blkid")

@@ -23,7 +23,7 @@ import (
 	"github.com/udevbox/udevbox/engine/rules"
 )
 
-const groups = "tty disk lp kmem dialout cdrom tape audio video input kvm render sgx"
+const groups = "tty disk lp kmem dialout cdrom tape audio video input kvm render sgx clock"
 
 // machine runs rules on fake hardware. Builtins that read only sysfs are the real ones.
 // For the others, and for programs, a device has its answers as attributes.
@@ -49,7 +49,7 @@ func newMachine(t *testing.T, hardware string, files []conffile.File) *machine {
 	var findings []conffile.Finding
 	m.set, findings = rules.Load(files, rules.Options{
 		Etc: m.Roots.Top + "/etc", Notes: true,
-		Builtins: strings.Fields("blkid btrfs dm_flags hwdb input_id keyboard kmod lvm_name net_driver net_id net_setup_link path_id usb_id"),
+		Builtins: strings.Fields("blkid btrfs dissect_image dm_flags factory_reset firmware tpm2_id uaccess hwdb input_id keyboard kmod lvm_name net_driver net_id net_setup_link path_id usb_id"),
 	})
 	for _, finding := range findings {
 		if strings.HasPrefix(finding.File, directory) {

@@ -1,6 +1,9 @@
 package uaccess
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // The kernel shows a POSIX access control list as an attribute: a version, then entries sorted by tag,
 // each with a tag (2 bytes), permissions (2) and an ID (4). All are little-endian on every machine.
@@ -31,10 +34,11 @@ func aclOfMode(mode uint32) []byte {
 	return appendEntry(appendEntry(acl, tagOwnerGroup, uint16(mode>>3&7), noID), tagOther, uint16(mode&7), noID)
 }
 
-// withOnlyUser returns acl with user as its one named user, able to read and write, or nil if that is so already.
+// withOnlyUsers returns acl with only these named users, able to read and write, or nil if that is so already.
 // Named groups stay, and the mask becomes the union of what it governs.
-func withOnlyUser(acl []byte, user uint32) []byte {
-	var granted, mask uint16
+func withOnlyUsers(acl []byte, sortedUsers []uint32) []byte {
+	var mask uint16
+	granted := make([]uint16, len(sortedUsers))
 	var groups, owner, other []byte
 	changed := false
 	for rest := acl[min(len(aclVersion), len(acl)):]; len(rest) >= entrySize; rest = rest[entrySize:] {
@@ -43,8 +47,8 @@ func withOnlyUser(acl []byte, user uint32) []byte {
 		case tagOwner:
 			owner = entry
 		case tagUser:
-			if user != nobody && binary.LittleEndian.Uint32(entry[4:]) == user {
-				granted = permissions
+			if i := slices.Index(sortedUsers, binary.LittleEndian.Uint32(entry[4:])); i >= 0 {
+				granted[i] = permissions
 			} else {
 				changed = true
 			}
@@ -55,9 +59,9 @@ func withOnlyUser(acl []byte, user uint32) []byte {
 		}
 	}
 	updated := append([]byte(aclVersion), owner...)
-	if user != nobody {
-		changed = changed || granted&readWrite != readWrite
-		updated, mask = appendEntry(updated, tagUser, granted|readWrite, user), mask|granted|readWrite
+	for i, user := range sortedUsers {
+		changed = changed || granted[i]&readWrite != readWrite
+		updated, mask = appendEntry(updated, tagUser, granted[i]|readWrite, user), mask|granted[i]|readWrite
 	}
 	if !changed {
 		return nil

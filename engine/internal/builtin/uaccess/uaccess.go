@@ -3,6 +3,7 @@ package uaccess
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,7 +17,8 @@ import (
 // nobody stands for no user. Root needs no entry, so its number serves.
 const nobody = 0
 
-// Run is the builtin. It makes the active user of the seat the only one named in the node's access control list.
+// Run is the builtin. It names in the node's access control list the active user of the seat, and the users of
+// the sessions that asked for one of the device's xaccess-* tags. It removes all other users.
 // It does nothing unless logind or elogind keeps track of seats.
 func Run(c *builtin.Call) error {
 	seats := c.Roots.Volatile("systemd/seats/")
@@ -31,15 +33,21 @@ func Run(c *builtin.Call) error {
 	if seat == "" {
 		seat = "seat0"
 	}
-	// If it is not known who sits there, the last user must still lose access.
-	user, seatErr := activeUser(seats, seat)
-	if user != nobody {
-		c.Log.Debug("uaccess: user ", strconv.FormatUint(uint64(user), 10), " is active on ", seat)
+	users, tagged := sessionUsers(c)
+	var seatErr error
+	if !tagged || c.Device.Record().Tags.Has("uaccess") {
+		// If it is not known who sits there, the last user must still lose access.
+		var user uint32
+		if user, seatErr = activeUser(seats, seat); user != nobody {
+			c.Log.Debug("uaccess: user ", strconv.FormatUint(uint64(user), 10), " is active on ", seat)
+			users = append(users, user)
+		}
 	}
 	if c.DryRun {
 		return seatErr
 	}
-	switch err := grantOnly(c, user); err {
+	slices.Sort(users)
+	switch err := grantOnly(c, slices.Compact(users)); err {
 	case nil:
 		return seatErr
 	case unix.ENOENT:
@@ -59,9 +67,8 @@ func activeUser(seats, seat string) (uint32, error) {
 	} else if err != nil {
 		return nobody, errors.New("cannot read " + seats + seat + ": " + err.Error())
 	}
-	_, value, _ := strings.Cut("\n"+state, "\nACTIVE_UID=")
-	value, _, _ = strings.Cut(value, "\n")
-	if value = text.Unquote(text.Trim(value)); value == "" {
+	value := field(state, "ACTIVE_UID")
+	if value == "" {
 		return nobody, nil
 	}
 	user, err := strconv.ParseUint(value, 10, 32)
@@ -71,7 +78,42 @@ func activeUser(seats, seat string) (uint32, error) {
 	return uint32(user), nil
 }
 
-func grantOnly(c *builtin.Call, user uint32) error {
+// sessionUsers returns the users whose sessions asked logind for one of the device's xaccess-* tags,
+// as remote desktops do for a graphics card. It also reports whether the device has such a tag.
+func sessionUsers(c *builtin.Call) (users []uint32, tagged bool) {
+	var kinds []string
+	for _, tag := range c.Device.Record().CurrentTags.Pairs() {
+		if kind, ok := strings.CutPrefix(tag.Key, "xaccess-"); ok {
+			kinds = append(kinds, kind)
+		}
+	}
+	if kinds == nil {
+		return nil, false
+	}
+	sessions := c.Roots.Volatile("systemd/sessions/")
+	entries, _ := rawfs.CWD.List(sessions)
+	for _, entry := range entries {
+		if strings.Contains(entry.Name, ".") { // a session's FIFO, or a file that is being written
+			continue
+		}
+		state, _ := rawfs.CWD.ReadFile(1<<20, sessions, entry.Name)
+		user, err := strconv.ParseUint(field(state, "UID"), 10, 32)
+		asked := slices.ContainsFunc(strings.Fields(field(state, "EXTRA_DEVICE_ACCESS")), func(kind string) bool { return slices.Contains(kinds, kind) })
+		if asked && err == nil && user != nobody && user != noID && field(state, "STATE") != "closing" {
+			users = append(users, uint32(user))
+		}
+	}
+	return users, true
+}
+
+// field returns a value from one of logind's state files.
+func field(state, key string) string {
+	_, value, _ := strings.Cut("\n"+state, "\n"+key+"=")
+	value, _, _ = strings.Cut(value, "\n")
+	return text.Unquote(text.Trim(value))
+}
+
+func grantOnly(c *builtin.Call, users []uint32) error {
 	// Opening with O_PATH does not wake the driver, and pins the node against being swapped for a link.
 	path := c.Device.DevNode()
 	fd, err := rawfs.CWD.Open(unix.O_PATH|unix.O_NOFOLLOW, 0, path)
@@ -108,12 +150,12 @@ func grantOnly(c *builtin.Call, user uint32) error {
 		stored = stored[:n]
 	case err == unix.ENODATA:
 		stored = aclOfMode(stat.Mode)
-	case err == unix.EOPNOTSUPP && user == nobody: // Without lists, nobody has access to lose.
+	case err == unix.EOPNOTSUPP && len(users) == 0: // Without lists, nobody has access to lose.
 		return nil
 	default:
 		return err
 	}
-	if updated := withOnlyUser(stored, user); updated != nil {
+	if updated := withOnlyUsers(stored, users); updated != nil {
 		return set(path, aclAttribute, updated, 0)
 	}
 	return nil

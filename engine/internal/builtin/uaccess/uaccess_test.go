@@ -23,19 +23,20 @@ func TestWithOnlyUser(t *testing.T) {
 		t.Errorf("mode 0640 is %s", got)
 	}
 	for name, c := range map[string]struct {
-		acl  string
-		user uint32
-		want string
+		acl   string
+		users []uint32
+		want  string
 	}{
-		"grant":           {head + group + other, 5, head + user5 + group + mask("6") + other},
-		"granted already": {head + user5 + group + mask("6") + other, 5, ""},
-		"read only":       {head + "0200040005000000" + group + mask("4") + other, 5, head + user5 + group + mask("6") + other},
-		"switch":          {head + user9 + group + namedGroup + mask("7") + other, 5, head + user5 + group + namedGroup + mask("7") + other},
-		"revoke":          {head + user5 + user9 + group + mask("6") + other, nobody, head + group + mask("4") + other},
-		"none to revoke":  {head + group + other, nobody, ""},
+		"grant":           {head + group + other, []uint32{5}, head + user5 + group + mask("6") + other},
+		"granted already": {head + user5 + group + mask("6") + other, []uint32{5}, ""},
+		"read only":       {head + "0200040005000000" + group + mask("4") + other, []uint32{5}, head + user5 + group + mask("6") + other},
+		"switch":          {head + user9 + group + namedGroup + mask("7") + other, []uint32{5}, head + user5 + group + namedGroup + mask("7") + other},
+		"two":             {head + user9 + group + mask("6") + other, []uint32{5, 9}, head + user5 + user9 + group + mask("6") + other},
+		"revoke":          {head + user5 + user9 + group + mask("6") + other, nil, head + group + mask("4") + other},
+		"none to revoke":  {head + group + other, nil, ""},
 	} {
 		acl, _ := hex.DecodeString(c.acl)
-		if got := hex.EncodeToString(withOnlyUser(acl, c.user)); got != c.want {
+		if got := hex.EncodeToString(withOnlyUsers(acl, c.users)); got != c.want {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
 	}
@@ -54,6 +55,26 @@ func TestActiveUser(t *testing.T) {
 		if user, err := activeUser(m.Roots.Top+"/seats/", c.seat); user != c.user || (err != nil) != c.fails {
 			t.Errorf("%s: got %d and %v", c.seat, user, err)
 		}
+	}
+}
+
+func TestSessionsThatAskedForTheDevice(t *testing.T) {
+	m := devicetest.New(t, "/devices/card drm")
+	for name, state := range map[string]string{
+		"1": "UID=1001\nSTATE=online\nEXTRA_DEVICE_ACCESS=accel render\n",
+		"2": "UID=1002\nSTATE=closing\nEXTRA_DEVICE_ACCESS=render\n",
+		"3": "UID=1003\nSTATE=active\nEXTRA_DEVICE_ACCESS=accel\n",
+		"4": "UID=1004\nSTATE=active\n",
+	} {
+		m.Write("/run/systemd/sessions/"+name, state)
+	}
+	call := &builtin.Call{System: builtintest.System(t, m), Device: m.Event("add", "/devices/card")}
+	if users, tagged := sessionUsers(call); users != nil || tagged {
+		t.Errorf("without a tag: got %v, %v", users, tagged)
+	}
+	call.Device.Record().CurrentTags.Add("xaccess-render")
+	if users, tagged := sessionUsers(call); len(users) != 1 || users[0] != 1001 || !tagged {
+		t.Errorf("got %v, %v", users, tagged)
 	}
 }
 

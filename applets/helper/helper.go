@@ -2,6 +2,8 @@
 package helper
 
 import (
+	"bytes"
+
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
@@ -19,5 +21,8 @@ func Main(name string, args []string) int {
 	}
 	output, exit := event.RunHelper(name, args, p.Roots, p.Getenv, logger.New(p.Stderr, level).About(name))
 	p.Print(string(output))
+	if exit == 0 && bytes.HasPrefix(output, []byte("Usage: "+name+" ")) {
+		p.Print(p.HelpFooter(cli.About{}))
+	}
 	return exit
 }

@@ -37,8 +37,12 @@ func call(t *testing.T, udevbox, name string, environment []string, args ...stri
 func TestEachHelperAnswersToItsName(t *testing.T) {
 	udevbox, missing := lab.Binary(t), t.TempDir()+"/missing"
 	for _, name := range helper.Names() {
-		if got := call(t, udevbox, name, nil, "--help"); got.exit != 0 || !strings.HasPrefix(got.stdout, "Usage: "+name+" ") {
+		if got := call(t, udevbox, name, nil, "--help"); got.exit != 0 || !strings.HasPrefix(got.stdout, "Usage: "+name+" ") ||
+			!strings.Contains(got.stdout, "This is udevbox ") {
 			t.Errorf("%s --help: %+v", name, got)
+		}
+		if got := call(t, udevbox, name, nil, "--version"); got != (outcome{stdout: "262\n"}) {
+			t.Errorf("%s --version: %+v", name, got)
 		}
 		args, exit := []string{missing}, 1
 		switch name {

@@ -8,11 +8,12 @@ import (
 )
 
 // Version is what --version prints: the release of systemd whose helpers these stand in for.
-const Version = "252"
+const Version = "262"
 
 // Parse parses a helper's arguments. If it printed the help, the version or an error,
 // done is true and the helper returns exit.
 func Parse(p *builtin.Program, command *getopt.Command) (line getopt.Line, exit int, done bool) {
+	command = command.WithVersion("Print the version of systemd that this matches")
 	line, err := command.Parse(p.Args)
 	switch {
 	case err != nil:

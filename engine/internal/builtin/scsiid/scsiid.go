@@ -29,7 +29,6 @@ var command = getopt.Command{
 		{Name: "replace-whitespace", Short: 'u', Help: "Turn white space and unsafe characters into _"},
 		{Name: "export", Short: 'x', Help: "Print all that is known as KEY=VALUE lines"},
 		{Name: "verbose", Short: 'v', Help: "Report each command that fails"},
-		{Name: "version", Short: 'V', Help: "Show the version"},
 	},
 	Examples: "scsi_id -g -u /dev/sda\nscsi_id --export --allowlisted --page=0x80 --device=/dev/sg0",
 }

@@ -30,15 +30,6 @@ func (p *Permissions) set(key Key, number int32) {
 	}
 }
 
-func (p *Permissions) forget(key Key) {
-	switch key {
-	case Owner:
-		p.Owner = Unset
-	case Group:
-		p.Group = Unset
-	}
-}
-
 // permission returns the number that the value of OWNER, GROUP or MODE stands for, or Unset and the cause.
 func (s *Set) permission(key Key, value string) (number int32, cause string) {
 	if key == Mode {

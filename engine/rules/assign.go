@@ -125,9 +125,6 @@ func (e *Event) assignPermission(t *Term) {
 		}
 	}
 	if number == Unset {
-		if t.flags&resolved != 0 && e.set.options.Resolve != ResolveNever {
-			e.forget(t.Key) // The earlier rule's account was not meant to have the device.
-		}
 		e.step(Refused, "", "\""+value+"\" stands for no number here")
 		return
 	}
@@ -139,8 +136,11 @@ func (e *Event) assignTag(t *Term) {
 	record, tag := e.Device.Record(), e.value(t, asText)
 	resets := t.Op == Assign || t.Op == AssignFinal
 	if resets {
-		record.Tags.Clear()
 		record.CurrentTags.Clear()
+		record.Tags.Clear()
+		for _, earlier := range e.Previous.Tags.Pairs() { // Those who follow such a tag still want the device's events.
+			record.Tags.Add(earlier.Key)
+		}
 	}
 	switch {
 	case tag == "" && resets:
@@ -239,14 +239,19 @@ func (e *Event) enumerationMark(t *Term) string {
 
 // deviceName turns a value into a path below the device directory, and refuses one that is not.
 func (e *Event) deviceName(t *Term, value string) (string, bool) {
-	name := value
-	if strings.HasPrefix(name, "/") {
-		name = strings.TrimPrefix(strings.TrimPrefix(name, e.Device.Tree().Roots.Dev+"/"), roots.Host().Dev+"/")
+	name, inside := text.CleanRelative(value)
+	if inside && value[0] == '/' {
+		if name, inside = strings.CutPrefix("/"+name, e.Device.Tree().Roots.Dev+"/"); !inside {
+			name, inside = strings.CutPrefix(name, roots.Host().Dev+"/")
+		}
 	}
-	absolute := strings.HasPrefix(name, "/")
-	name, inside := text.CleanRelative(name)
-	if absolute || !inside || strings.HasSuffix(value, "/") || len(name) >= unix.PathMax || text.OneLine(name) != name {
+	if !inside || t.Key == Name && endsAsDirectory(value) || len(name) >= unix.PathMax || text.OneLine(name) != name {
 		e.refuseAt(logger.Error, "\""+value+"\" is not a name inside the device directory")
+		return "", false
+	}
+	// "by-label/$env{LABEL}" with no label would take the place of a directory that other devices need.
+	if endsAsDirectory(value) && !slices.ContainsFunc(strings.Fields(t.Value), endsAsDirectory) {
+		e.step(Refused, "", "\""+value+"\" lacks its last part")
 		return "", false
 	}
 	if prefix, suffix, found := strings.Cut(name, enumerationMark); found && t.flags&enumerates != 0 {
@@ -258,6 +263,10 @@ func (e *Event) deviceName(t *Term, value string) (string, bool) {
 		name = e.Effects.Enumerate(prefix, suffix)
 	}
 	return name, true
+}
+
+func endsAsDirectory(path string) bool {
+	return strings.HasSuffix(path, "/") || strings.HasSuffix(path, "/.")
 }
 
 func (e *Event) assignLinks(t *Term) {
@@ -287,10 +296,6 @@ func (e *Event) assignLinks(t *Term) {
 	for names = text.TrimLeft(names); names != ""; names = text.TrimLeft(names) {
 		word := firstWord(names)
 		names = names[len(word):]
-		if word[len(word)-1] == '/' { // As a link it would take the place of a directory that other devices need.
-			e.step(Refused, "", "\""+word+"\" lacks its last part")
-			continue
-		}
 		name, inside := e.deviceName(t, word)
 		switch {
 		case !inside:

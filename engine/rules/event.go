@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/udevbox/udevbox/engine/database"
@@ -78,6 +79,7 @@ type Event struct {
 
 	set        *Set
 	rule       *Rule
+	running    atomic.Pointer[Rule] // rule, for other goroutines
 	term       *Term
 	matched    *device.Device // where the latest search of the parents ended
 	result     string         // of the latest PROGRAM
@@ -91,6 +93,9 @@ type Event struct {
 
 // Rule returns the rule that is running, for Effects to name in messages.
 func (e *Event) Rule() *Rule { return e.rule }
+
+// Running is Rule for any goroutine, so that a timeout can name the rule that an event is stuck in. It is nil after Apply.
+func (e *Event) Running() *Rule { return e.running.Load() }
 
 // StepKind says what a Step tells.
 type StepKind uint8
@@ -166,6 +171,7 @@ func (s *Set) Apply(e *Event) {
 		}
 	}
 	e.rule, e.term = nil, nil
+	e.running.Store(nil)
 }
 
 // workKind returns which of workKinds can do something for the device.
@@ -184,6 +190,7 @@ func (e *Event) workKind() int {
 // run runs one rule and reports whether it fired.
 func (e *Event) run(rule *Rule, useful ruleFlags) bool {
 	e.rule = rule
+	e.running.Store(rule)
 	if e.Trace != nil {
 		e.term = nil
 		e.step(Entered, "", "")

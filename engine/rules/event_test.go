@@ -192,3 +192,28 @@ func TestWaitFor(t *testing.T) {
 		t.Errorf("got %q and the log %q", facts, &b.log)
 	}
 }
+
+func TestConfidentialVirtualMachines(t *testing.T) {
+	for want, file := range map[string][2]string{
+		"none": {"/sys/firmware/uv/prot_virt_guest", "0\n"}, "protvirt": {"/sys/firmware/uv/prot_virt_guest", "1\n"},
+		"cca": {"/sys/devices/platform/arm-cca-dev/uevent"}, "sev-snp": {"/sys/devices/platform/sev-guest/uevent"},
+		"tdx": {"/proc/cpuinfo", "flags\t: fpu hypervisor tdx_guest\n"},
+	} {
+		b := newBench(t, event.DryRun, rules.Auto)
+		b.Write(file[0], file[1])
+		b.load(`CONST{cvm}=="` + want + `", ENV{A}="1"`)
+		if !slices.Contains(b.run("add", disk), "A=1") {
+			t.Errorf("%s does not make CONST{cvm} %s", file[0], want)
+		}
+	}
+}
+
+func TestRunningNamesTheRule(t *testing.T) {
+	b := newBench(t, event.DryRun, rules.Auto)
+	b.load("\n" + `TEST=="size", TAG+="a"`)
+	var during *rules.Rule
+	b.worker.Trace = func(rules.Step) { during = b.worker.Running() }
+	if b.run("add", disk); during == nil || during.Line != 2 || b.worker.Running() != nil {
+		t.Errorf("it is %v during the event, and %v after it", during, b.worker.Running())
+	}
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
+	"github.com/udevbox/udevbox/engine/leaf/ordered"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -87,31 +88,33 @@ func (e *Event) importLines(content string, trusted bool) {
 	}
 }
 
+// importParent holds even if no name matches: Debian's rules chain several patterns in one rule, and need them all.
 func (e *Event) importParent(pattern string) bool {
 	parent := e.Device.Parent()
 	if parent == nil {
 		return false
 	}
-	for _, p := range parent.Kernel().Pairs() {
-		if glob.Match(pattern, p.Key) {
-			e.setProperty(p.Key, p.Value, "")
-		}
-	}
-	for _, p := range parent.Record().Properties.Pairs() {
-		if glob.Match(pattern, p.Key) {
-			e.setProperty(p.Key, p.Value, parent.Record().Spellings.Get(p.Key))
+	for _, properties := range [...]*ordered.Map{parent.Kernel(), &parent.Record().Properties} {
+		for _, p := range properties.Pairs() {
+			if glob.Match(pattern, p.Key) {
+				e.setProperty(p.Key, p.Value, parent.Record().Spellings.Get(p.Key))
+			}
 		}
 	}
 	return true
 }
 
-// setProperty sets a property. With a spelling, see spell, it may later give a command several arguments.
+// setProperty sets a property, or with no value removes it.
+// With a spelling, see spell, it may later give a command several arguments.
 func (e *Event) setProperty(key, value, spelling string) {
 	properties := &e.Device.Record().Properties
 	switch {
 	case isKernelProperty(key):
 		// Subscribers tell devices apart by these, so no import may replace them.
 		e.step(Refused, key, "only the kernel sets it")
+	case value == "":
+		e.Device.UnsetProperty(key)
+		e.step(Assigned, key, "")
 	case len(value) > maxValueSize:
 		e.refuse(tooLong)
 	case properties.Len() >= maxEntries && !properties.Has(key):

@@ -14,6 +14,7 @@ type example struct {
 	line                  int
 	action, devPath, text string
 	want, systemd         string
+	systemd257            string // where that release differs from 262
 }
 
 func examples(t testing.TB) (all []example) {
@@ -31,6 +32,8 @@ func examples(t testing.TB) (all []example) {
 			all, e = append(all, e), example{action: "add", devPath: partition}
 		case word == "systemd:":
 			all[len(all)-1].systemd = rest
+		case word == "257:":
+			all[len(all)-1].systemd257 = rest
 		case line != "" && word != "##":
 			e.text += line + "\n"
 		}

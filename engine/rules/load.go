@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // Load compiles files, in the order given. A bad rule or file gives a finding, and the rest apply.
@@ -138,7 +139,7 @@ func (c *compiler) readTerms() *problem {
 
 func (c *compiler) compileRule() *problem {
 	if p := c.readTerms(); p != nil {
-		return p
+		return c.blameTypographicQuote(p)
 	}
 	c.rule, c.terms = Rule{File: c.file, Line: uint32(c.pieces[0].line)}, c.terms[:0]
 	if c.isOldRule = c.dialect == Classic || c.later != "" && c.hasOldKey(); c.dialect == Classic {
@@ -153,9 +154,24 @@ func (c *compiler) compileRule() *problem {
 		}
 	}
 	if len(c.written) > 0 {
+		c.checkLineEnd()
 		c.finishRule()
 	}
 	return nil
+}
+
+// checkLineEnd finds a rule that ends as if it were to go on.
+func (c *compiler) checkLineEnd() {
+	line := text.TrimRight(c.line)
+	switch comma := len(line) - 1; {
+	case line[comma] == ',' && c.nextIsIndented():
+		c.warn(comma, "the line ends in a comma and the next is indented, but without a backslash they are two rules",
+			`add \ at the end of the line, or remove the comma`)
+	case c.isCutShort:
+		c.report(conffile.Note, problem{comma, "the file ends after a backslash, and systemd drops such a rule", "remove the backslash"})
+	case line[comma] == ',':
+		c.report(conffile.Note, problem{comma, "a comma after the last key", "remove it"})
+	}
 }
 
 func (c *compiler) noteLayout(i int) {

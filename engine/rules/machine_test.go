@@ -142,7 +142,7 @@ func (o outcome) facts() (facts []string) {
 				}
 				facts = append(facts, kind+" "+member)
 			}
-		} else if key != "USEC_INITIALIZED" && key != "SEQNUM" && key != "UDEV_DATABASE_VERSION" && key[0] != '.' {
+		} else if key != "USEC_INITIALIZED" && key != "SEQNUM" && key != "SUBSYSTEM" && key != "UDEV_DATABASE_VERSION" && key[0] != '.' {
 			facts = append(facts, property)
 		}
 	}

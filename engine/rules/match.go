@@ -114,13 +114,16 @@ func (e *Event) subject(t *Term, d *device.Device) (string, bool) {
 	case MatchEnv:
 		return e.property(t.Attr), true
 	case Const:
+		if t.Attr == "cvm" {
+			return confidentialVM(&d.Tree().Roots), true
+		}
 		return e.Effects.Fact(t.Attr), true
 	case Subsystem, Subsystems:
 		return d.Subsystem(), true
 	case Driver, Drivers:
 		return d.Driver(), true
 	case MatchSysctl:
-		value, _ := rawfs.CWD.ReadFile(maxValueSize, e.sysctlPath(t))
+		value, _ := rawfs.Anywhere.ReadFile(maxValueSize, e.sysctlPath(t))
 		return text.Trim(value), true
 	case Result:
 		return e.result, true

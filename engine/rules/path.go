@@ -60,9 +60,9 @@ func fillWildcard(path string) string {
 	if !found {
 		return path
 	}
-	entries, _ := rawfs.CWD.List(dir)
+	entries, _ := rawfs.Anywhere.List(dir)
 	for _, entry := range entries {
-		if entry.Name[0] != '.' && rawfs.CWD.Exists(dir, "/", entry.Name, "/", rest) {
+		if entry.Name[0] != '.' && rawfs.Anywhere.Exists(dir, "/", entry.Name, "/", rest) {
 			return dir + "/" + entry.Name + "/" + rest
 		}
 	}

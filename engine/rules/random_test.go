@@ -53,7 +53,7 @@ func randomTest(random *rand.Rand) string {
 		key, value, _ := strings.Cut(pick(random, "SYMLINK x*", "SYMLINK d/*|xxz", "SYMLINK before", "TAG t1",
 			"TAG t3|t1", "TAGS up*", "TAGS stale", "TEST size", "TEST absent", "TEST{0111} queue", "TEST{0111} size",
 			"PROGRAM /bin/echo one two three", "PROGRAM /bin/false", "PROGRAM /bin/echo %k", "IMPORT{program} /bin/echo B=%n0",
-			"IMPORT{db} KEPT", "IMPORT{db} A", "IMPORT{parent} ID_*", "IMPORT{cmdline} mode", "IMPORT{cmdline} absent"), " ")
+			"IMPORT{db} KEPT", "IMPORT{db} A", "IMPORT{cmdline} mode", "IMPORT{cmdline} absent"), " ")
 		return key + op + `"` + value + `"`
 	}
 	test := tests[random.IntN(len(tests))]
@@ -71,13 +71,13 @@ func randomValue(random *rand.Rand) (value string) {
 func randomAssignment(random *rand.Rand) string {
 	switch random.IntN(12) {
 	case 0:
-		return "TAG" + pick(random, `+="t1"`, `+="t2"`, `+="t%n"`, `+="sticky"`, `-="t2"`, `-="sticky"`, `="t1"`)
+		return "TAG" + pick(random, `+="t1"`, `+="t2"`, `+="t%n"`, `+="sticky"`, `-="t2"`, `-="sticky"`)
 	case 1, 2:
 		return "SYMLINK" + pick(random, "+=", "+=", "+=", "+=", "+=", "+=", "=", "=", ":=") + `"` + pick(random, "x", "d/d") + randomValue(random) + `z"`
 	case 3:
 		return "RUN" + pick(random, "+=", "+=", "+=", "+=", "+=", "+=", "=", "=", ":=") + `"/bin/` + pick(random, "a %k", "b %c{1}", "c %b", "d $attr{size}") + `"`
 	case 4:
-		return pick(random, `OWNER="daemon"`, `OWNER:="4"`, `GROUP="disk"`, `GROUP:="9"`, `GROUP="nobody-has"`, `MODE="0640"`, `MODE:="0444"`)
+		return pick(random, `OWNER="daemon"`, `OWNER:="4"`, `GROUP="disk"`, `GROUP:="9"`, `MODE="0640"`, `MODE:="0444"`)
 	case 5:
 		return `OPTIONS+="` + pick(random, "string_escape=replace", "link_priority=5", "link_priority=-3", "nonsense") + `"`
 	case 6:

@@ -14,9 +14,10 @@ type scanner struct {
 	rest   string // the file after the current logical line
 	number int    // of the last physical line read
 
-	line   string // the current logical line
-	at     int    // how much of it is read
-	pieces []piece
+	line       string // the current logical line
+	at         int    // how much of it is read
+	pieces     []piece
+	isCutShort bool // the file ended where the line was to continue
 }
 
 // piece is the part of a logical line that came from one physical line.
@@ -39,7 +40,7 @@ type problem struct {
 
 // nextLine moves to the next logical line. A comment inside a continued line is passed over.
 func (s *scanner) nextLine() bool {
-	s.line, s.at, s.pieces = "", 0, s.pieces[:0]
+	s.line, s.at, s.pieces, s.isCutShort = "", 0, s.pieces[:0], false
 	var joined []byte
 	for s.rest != "" {
 		var physical string
@@ -55,12 +56,22 @@ func (s *scanner) nextLine() bool {
 			s.line = body
 			return true
 		}
-		if joined = append(joined, body...); !continues {
+		if joined, s.isCutShort = append(joined, body...), continues; !continues {
 			break
 		}
 	}
 	s.line = string(joined)
 	return len(s.pieces) > 0
+}
+
+// nextIsIndented reports whether the next physical line, comments apart, has text and starts with white space.
+func (s *scanner) nextIsIndented() bool {
+	for physical := range strings.Lines(s.rest) {
+		if body := text.TrimLeft(physical); !strings.HasPrefix(body, "#") {
+			return body != "" && body != physical
+		}
+	}
+	return false
 }
 
 // position turns an offset of the logical line into a line and column of the file.
@@ -155,10 +166,6 @@ func (s *scanner) value(w *written) *problem {
 		}
 	}
 	if s.at >= len(s.line) {
-		if curly := strings.IndexAny(s.line[start:], typographicQuotes); curly >= 0 {
-			s.at = start + curly
-			return s.unexpected("", "")
-		}
 		return &problem{w.valueAt, "the value has no closing quote", `add "`}
 	}
 	w.value = s.line[start:s.at]
@@ -175,6 +182,29 @@ func (s *scanner) value(w *written) *problem {
 }
 
 const typographicQuotes = "“”„‟‘’«»″＂"
+
+// blameTypographicQuote replaces a problem with a typographic quote that comes before it. One that fails to close
+// a value makes the next plain quote close it, and reading then stops far from the cause.
+func (s *scanner) blameTypographicQuote(p *problem) *problem {
+	if curly := IndexTypographicQuote(s.line[:s.at]); curly >= 0 {
+		s.at = curly
+		return s.unexpected("", "")
+	}
+	return p
+}
+
+// IndexTypographicQuote returns the offset of the first typographic quote in s, or -1. An apostrophe inside a word
+// does not count, since devices have names such as "Bob’s Mouse".
+func IndexTypographicQuote(s string) int {
+	for at, r := range s {
+		end := at + utf8.RuneLen(r)
+		if r != utf8.RuneError && strings.ContainsRune(typographicQuotes, r) &&
+			(r != '’' || at == 0 || end == len(s) || !text.IsAlnum(s[at-1]) || !text.IsAlnum(s[end])) {
+			return at
+		}
+	}
+	return -1
+}
 
 // unexpected describes the character at which reading stopped. It knows those that come with pasted text.
 func (s *scanner) unexpected(wanted, remedy string) *problem {

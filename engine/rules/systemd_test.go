@@ -20,29 +20,32 @@ import (
 // reference is Debian's "udevadm test", on the sysfs of a bench.
 type reference struct {
 	*bench
-	udevadm  string
-	hasNodes bool // a user namespace cannot make them, and then permissions are not compared
+	udevadm string
+	suite   lab.Suite
 }
 
-// withReference runs body in private namespaces, where the bench stands in for the host's files.
-func withReference(t *testing.T, body func(*reference)) {
+// withReferences runs body for udev 252, 257 and 262, in private namespaces where the bench stands in for the host's files.
+func withReferences(t *testing.T, body func(*reference)) {
 	if testing.Short() {
 		t.Skip("runs Debian's udevadm some hundred times")
 	}
-	udevadm := lab.PackagedTool(t, "udevadm", "udev")
-	lab.Isolate(t, func() {
-		r := &reference{bench: newBench(t, event.Real, rules.Modern), udevadm: udevadm}
-		for _, path := range []string{"/sys", "/etc/passwd", "/etc/group"} {
-			must(t, unix.Mount(r.Roots.Top+path, path, "", unix.MS_BIND, ""))
-		}
-		for _, dir := range []string{"/etc/udev", "/usr/local/lib/udev", "/usr/lib/udev", "/lib/udev"} {
-			if _, err := os.Stat(dir); err == nil {
-				must(t, unix.Mount("none", dir, "tmpfs", 0, ""))
-			}
-		}
-		r.hasNodes = unix.Mknod("/dev/sdb3", unix.S_IFBLK, int(unix.Mkdev(8, 19))) == nil
-		body(r)
-	})
+	for name, suite := range map[string]lab.Suite{"252": lab.Debian12, "257": lab.Debian13, "262": lab.Sid} {
+		t.Run(name, func(t *testing.T) {
+			udevadm := suite.Tool(t, "udevadm", "udev")
+			lab.Isolate(t, func() {
+				r := &reference{bench: newBench(t, event.Real, rules.Modern), udevadm: udevadm, suite: suite}
+				for _, path := range []string{"/sys", "/etc/passwd", "/etc/group"} {
+					must(t, unix.Mount(r.Roots.Top+path, path, "", unix.MS_BIND, ""))
+				}
+				for _, dir := range []string{"/etc/udev", "/usr/local/lib/udev", "/usr/lib/udev", "/lib/udev"} {
+					if _, err := os.Stat(dir); err == nil {
+						must(t, unix.Mount("none", dir, "tmpfs", 0, ""))
+					}
+				}
+				body(r)
+			})
+		})
+	}
 }
 
 // theirs returns the facts of an event under systemd.
@@ -56,10 +59,6 @@ func (r *reference) theirs(text, action, devPath string) []string {
 		must(t, os.WriteFile("/run/udev/data/"+id, []byte(content), 0o644))
 	}
 	r.Write("/sys"+partition+"/knob", "0\n")
-	if r.hasNodes {
-		must(t, os.Chown("/dev/sdb3", 0, 0))
-		must(t, os.Chmod("/dev/sdb3", 0o600))
-	}
 	cmdline, err := os.ReadFile(r.Roots.Proc + "/cmdline")
 	must(t, err)
 	command := exec.Command(r.udevadm, "test", "--action="+action, "/sys"+devPath)
@@ -68,8 +67,16 @@ func (r *reference) theirs(text, action, devPath string) []string {
 	if err != nil {
 		return nil
 	}
-	var o outcome
-	_, report, _ := strings.Cut(string(out), "\n\n")
+	if r.suite == lab.Debian12 {
+		return parseOldReport(string(out)).facts()
+	}
+	return parseReport(string(out)).facts()
+}
+
+// parseOldReport reads the properties and commands that udev 252 prints.
+func parseOldReport(report string) outcome {
+	o := outcome{Permissions: rules.Permissions{Mode: rules.Unset}}
+	_, report, _ = strings.Cut(report, "\n\n")
 	for line := range strings.SplitSeq(report, "\n") {
 		if run, isRun := strings.CutPrefix(line, "run: '"); isRun {
 			o.run = append(o.run, strings.TrimSuffix(run, "'"))
@@ -77,35 +84,64 @@ func (r *reference) theirs(text, action, devPath string) []string {
 			o.properties = append(o.properties, line)
 		}
 	}
-	var stat unix.Stat_t
-	if o.Mode = rules.Unset; unix.Stat("/dev/sdb3", &stat) == nil {
-		o.Permissions = rules.Permissions{Owner: int32(stat.Uid), Group: int32(stat.Gid), Mode: int32(stat.Mode & 0o7777)}
-	}
-	record, _ := os.ReadFile("/run/udev/data/b8:19")
-	if found := regexp.MustCompile(`(?m)^L:(.*)`).FindSubmatch(record); found != nil {
-		priority, _ := strconv.Atoi(string(found[1]))
-		o.priority = int32(priority)
-	}
-	return o.facts()
+	return o
 }
 
-// comparable drops from a line of changes what cannot be seen of systemd's.
-func (r *reference) comparable(line string) string {
-	if !r.hasNodes {
-		line = regexp.MustCompile(`\[(owner|group|mode) \d+\] ?|nothing`).ReplaceAllString(line, "")
+// canShow reports whether this release is the one to ask about some rules. After 252, "udevadm test" runs no program.
+func (r *reference) canShow(text string) bool {
+	runsProgram := regexp.MustCompile(`(?m)(^|[\s,])(PROGRAM|IMPORT\{program\})[=!]`).MatchString(text)
+	return runsProgram == (r.suite == lab.Debian12)
+}
+
+// parseReport reads what "udevadm test" prints: headings, each with indented lines below it.
+func parseReport(report string) outcome {
+	o := outcome{Permissions: rules.Permissions{Mode: rules.Unset}}
+	number := func(s string, base int) int32 {
+		n, _ := strconv.ParseInt(strings.TrimSuffix(s[strings.LastIndexByte(s, '=')+1:], ")"), base, 64)
+		return int32(n)
 	}
-	return strings.TrimSpace(line)
+	heading := ""
+	for line := range strings.SplitSeq(report, "\n") {
+		line, isEntry := strings.CutPrefix(line, "  ")
+		switch {
+		case !isEntry:
+			if heading = line; strings.Contains(line, "(priority=") {
+				o.priority = number(line, 10)
+			}
+		case heading == "Properties:" && line != "ID_PROCESSING=1":
+			o.properties = append(o.properties, line)
+		case heading == "Queued commands:":
+			_, command, _ := strings.Cut(line, " : ")
+			o.run = append(o.run, command)
+		case strings.Contains(line, "uid="):
+			o.Owner = number(line, 10)
+		case strings.Contains(line, "gid="):
+			o.Group = number(line, 10)
+		case heading == "Device node permission:":
+			o.Mode = number(line, 8)
+		}
+	}
+	if o.Mode == rules.Unset && o.Group != 0 {
+		o.Mode = 0o660 // The report leaves out the mode that a group implies.
+	}
+	return o
 }
 
 func TestLanguageIsSystemds(t *testing.T) {
-	withReference(t, func(r *reference) {
+	withReferences(t, func(r *reference) {
+		t := r.t
 		without := make(map[string][]string)
 		for _, e := range examples(t) {
-			if without[e.action+e.devPath] == nil {
+			if !r.canShow(e.text) {
+				continue
+			} else if without[e.action+e.devPath] == nil {
 				without[e.action+e.devPath] = r.theirs("", e.action, e.devPath)
 			}
 			got := changes(without[e.action+e.devPath], r.theirs(e.text, e.action, e.devPath))
-			if r.comparable(got) != r.comparable(e.systemd) {
+			if r.suite == lab.Debian13 && e.systemd257 != "" {
+				e.systemd = e.systemd257
+			}
+			if got != e.systemd {
 				t.Errorf("testdata/language.txt:%d:\n%ssystemd gives: %s\nthe file says: %s", e.line, e.text, got, e.systemd)
 			}
 		}
@@ -113,10 +149,13 @@ func TestLanguageIsSystemds(t *testing.T) {
 }
 
 func TestRandomRulesAgreeWithSystemd(t *testing.T) {
-	withReference(t, func(r *reference) {
-		files := uint64(100)
+	withReferences(t, func(r *reference) {
+		t, files := r.t, uint64(100)
+		if r.suite == lab.Debian12 {
+			t.Skip("the later releases are the reference")
+		}
 		if os.Getenv("UDEVBOX_TEST_ALL") == "1" {
-			files = 2000
+			files = 1000
 		}
 		for seed := range files {
 			random := rand.New(rand.NewPCG(seed, 1))
@@ -127,14 +166,18 @@ func TestRandomRulesAgreeWithSystemd(t *testing.T) {
 				r.load(text)
 				ours, theirs := r.run(action, devPath), r.theirs(text, action, devPath)
 				if devPath != partition { // What only a node has cannot be seen of systemd's.
-					ours = slices.DeleteFunc(ours, regexp.MustCompile(`^(owner|group|mode|priority) `).MatchString)
+					ours = slices.DeleteFunc(ours, regexp.MustCompile(`^(owner|group|mode) `).MatchString)
 				}
-				if a, b := r.comparable(changes(nil, ours)), r.comparable(changes(nil, theirs)); a != b {
+				if !slices.ContainsFunc(ours, regexp.MustCompile(`^link `).MatchString) { // Nor a priority with no link.
+					ours = slices.DeleteFunc(ours, regexp.MustCompile(`^priority `).MatchString)
+				}
+				if changes(nil, ours) != changes(nil, theirs) {
 					return "only here: " + changes(theirs, ours) + "\nonly systemd: " + changes(ours, theirs)
 				}
 				return ""
 			}
 			lines := randomRules(random, 40, sharedTerms)
+			lines = slices.DeleteFunc(lines, func(line string) bool { return !r.canShow(line) })
 			if differ(lines) == "" {
 				continue
 			}

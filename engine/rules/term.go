@@ -55,6 +55,9 @@ func (c *compiler) compileJump(w *written) *problem {
 		return &problem{w.opAt, w.keyword + " does not take " + w.op.String(), "use ="}
 	}
 	if w.keyword == "LABEL" {
+		if c.rule.Label != "" {
+			c.warn(w.at, "a second LABEL in one rule replaces the first", "give each a line of its own")
+		}
 		c.rule.Label = w.value
 	} else if c.rule.Goto != "" {
 		c.warn(w.at, "a second GOTO in one rule is ignored", "remove one")
@@ -90,7 +93,9 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 	case t.Op == Add && !word.list && t.Key != Env && t.Key != SecLabel && t.Key != Option:
 		c.warn(w.opAt, w.keyword+" does not take +=, so it is read as =", "use =")
 		t.Op = Assign
-	case t.Op == AssignFinal && (word.attr == needsAttr || t.Key == Tag):
+	case t.Op == AssignFinal && t.Key == Tag:
+		c.warn(w.opAt, "TAG with := blocks every later tag here, such as systemd and uaccess, but systemd reads it as =", "use +=")
+	case t.Op == AssignFinal && word.attr == needsAttr:
 		c.report(conffile.Note, problem{w.opAt, w.keyword + " with := is final here, but systemd reads it as =", "use = in a later file"})
 	}
 	return nil
@@ -140,8 +145,8 @@ func (c *compiler) checkKey(w *written, t *Term) *problem {
 			c.warn(w.at, "a path to another device may not last across kernels", "name the attribute alone: ATTRS searches the parents")
 		}
 	case Const:
-		if t.Attr != "arch" && t.Attr != "virt" {
-			return &problem{w.at, "unknown constant " + t.Attr, "use CONST{arch} or CONST{virt}"}
+		if t.Attr != "arch" && t.Attr != "virt" && t.Attr != "cvm" {
+			return &problem{w.at, "unknown constant " + t.Attr, "use CONST{arch}, CONST{virt} or CONST{cvm}"}
 		}
 	case Test:
 		mask, ok := parseMode(t.Attr)
@@ -243,6 +248,8 @@ func (c *compiler) resolvePermission(w *written, t *Term) {
 	var cause string
 	if t.number, cause = c.set.permission(t.Key, t.Value); cause == "" {
 		return
+	} else if t.Key != Mode && t.Op == AssignFinal {
+		t.Op = Assign // What is ignored must not block later rules.
 	}
 	// An image with no accounts is normal, and the built-in rules name more groups than most systems have.
 	severity := conffile.Warning

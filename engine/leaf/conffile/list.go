@@ -42,7 +42,7 @@ func List(dirs []string, suffix string, builtin ...File) ([]File, []Finding) {
 		}
 	}
 	for _, dir := range dirs {
-		entries, err := rawfs.CWD.List(dir)
+		entries, err := rawfs.Anywhere.List(dir)
 		if err != nil && err != unix.ENOENT && err != unix.ENOTDIR {
 			findings = append(findings, Finding{File: dir, Cause: "cannot list the directory: " + err.Error()})
 		}
@@ -65,7 +65,7 @@ func List(dirs []string, suffix string, builtin ...File) ([]File, []Finding) {
 
 // isMask also reads the link, because an early boot or an image's tree may have no null device.
 func isMask(path string) bool {
-	if target, _ := rawfs.CWD.ReadLink(path); strings.HasSuffix(target, "/dev/null") {
+	if target, _ := rawfs.Anywhere.ReadLink(path); strings.HasSuffix(target, "/dev/null") {
 		return true
 	}
 	var stat unix.Stat_t

@@ -25,11 +25,11 @@ const (
 
 // Read returns a file as Decode gives it. The error does not repeat the path; a missing file gives unix.ENOENT.
 func Read(path string) (string, error) {
-	fd, err := rawfs.CWD.Open(unix.O_RDONLY, 0, path)
+	fd, err := rawfs.Anywhere.Open(unix.O_RDONLY, 0, path)
 	if err != nil {
 		return "", err
 	}
-	defer rawfs.Close(fd)
+	defer func() { _ = unix.Close(fd) }() // Not rawfs.Close: on a stalled file system this can block too.
 	var stat unix.Stat_t
 	if err := unix.Fstat(fd, &stat); err != nil {
 		return "", err

@@ -183,15 +183,21 @@ func TestBashCompletion(t *testing.T) {
 	if err := os.Symlink(lab.Binary(t), binary); err != nil {
 		t.Fatal(err)
 	}
-	const script = `source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _udevadm; echo -n "${COMPREPLY[*]}"`
+	expect := func(program, words, want string) {
+		const script = `source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); "_${1##*/}"; echo -n "${COMPREPLY[*]}"`
+		args := append([]string{"-c", script, lab.Source(t) + "/docs/completion/udevadm.bash", program}, strings.Fields(words)...)
+		if got := lab.Run(t, bash, args...); got != want {
+			t.Errorf("%s %s: got %q, want %q", program, words, got, want)
+		}
+	}
+	expect(lab.Binary(t), "udeva", "udevadm")
+	expect(lab.Binary(t), "udevd --on", "--once")
 	for words, want := range map[string]string{
 		"tr": "trigger", "--v": "--version", "-d settle --": "--timeout= --exit-if-exists= --version --help",
 		"trigger --action = o": "online offline", "info --query p": "property path", "info --json =": "pretty short off", "info /dev/": "",
 		"test-builtin net_": "net_driver net_id net_setup_link", "test --action r": "remove",
 	} {
-		args := append([]string{"-c", script, lab.Source(t) + "/docs/completion/udevadm.bash", binary}, strings.Fields(words)...)
-		if got := lab.Run(t, bash, args...); got != want {
-			t.Errorf("%s: got %q, want %q", words, got, want)
-		}
+		expect(binary, words, want)
+		expect(lab.Binary(t), "udevadm "+words, want)
 	}
 }

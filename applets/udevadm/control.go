@@ -85,6 +85,8 @@ func runControl(p *cli.Process, line getopt.Line) error {
 	switch err = control.Send(p.Roots.Run, timeout, requests...); {
 	case control.IsAbsent(err):
 		return errors.New("no daemon is listening at " + control.Path(p.Roots.Run))
+	case edition.Small && errors.Is(err, unix.EPROTOTYPE):
+		return errors.New("the daemon speaks only Varlink, which" + edition.LeftOut)
 	case errors.Is(err, unix.ETIMEDOUT) && line.Has("exit"):
 		return errors.New("timed out before the daemon had ended" + blockers(p))
 	}

@@ -46,11 +46,10 @@ func runSettle(p *cli.Process, line getopt.Line) error {
 	}
 	start := time.Now()
 	// The answer to a ping means that the queue file accounts for every event that the kernel sent before it.
-	// Users who may not ping have only the file to go by, as do those whose daemon ends before it answers.
 	switch err := control.Send(p.Roots.Run, max(timeout, answerTime), control.Request{Kind: control.Ping}); {
 	case control.IsAbsent(err):
 		return nil
-	case err != nil && !errors.Is(err, unix.EACCES) && !errors.Is(err, unix.ECONNRESET) && !errors.Is(err, unix.EPIPE):
+	case err != nil && !cannotAsk(err):
 		return err
 	}
 	pause := text.Forever
@@ -64,6 +63,12 @@ func runSettle(p *cli.Process, line getopt.Line) error {
 		return errors.New("timed out with events still in the queue" + blockers(p))
 	}
 	return nil
+}
+
+// cannotAsk reports whether a ping failed although a daemon runs, so that there is only the queue file to go by:
+// the user is not root, the daemon is being restarted, or it speaks only Varlink and this is the small build.
+func cannotAsk(err error) bool {
+	return errors.Is(err, unix.EACCES) || errors.Is(err, unix.ECONNRESET) || errors.Is(err, unix.EPIPE) || errors.Is(err, unix.EPROTOTYPE)
 }
 
 func queueIsEmpty(p *cli.Process) bool { return !rawfs.CWD.Exists(p.Roots.Run, "/queue") }

@@ -97,7 +97,9 @@ func awaitDaemon(p *cli.Process, line getopt.Line) error {
 	timeout, err := durationOption(line, "wait-daemon", 5*time.Second)
 	for start := time.Now(); err == nil; time.Sleep(10 * time.Millisecond) {
 		err := control.Send(p.Roots.Run, timeout, control.Request{Kind: control.Ping})
-		if !control.IsAbsent(err) || time.Since(start) >= timeout {
+		if errors.Is(err, unix.EPROTOTYPE) { // It listens, though the small build cannot ask it anything.
+			return nil
+		} else if !control.IsAbsent(err) || time.Since(start) >= timeout {
 			return err
 		}
 	}

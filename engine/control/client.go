@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -17,6 +18,7 @@ import (
 // after Exit, until it is gone. A timeout of 0 does not wait.
 //
 // The error wraps unix.ENOENT or unix.ECONNREFUSED if no daemon listens, and unix.ETIMEDOUT if it does not answer.
+// In the small build, which has no Varlink, it wraps unix.EPROTOTYPE if the daemon has nothing else.
 func Send(runDir string, timeout time.Duration, requests ...Request) error {
 	if slices.ContainsFunc(requests, func(r Request) bool { return strings.IndexByte(r.Text, 0) >= 0 }) {
 		return errors.New("a property for the daemon can have no NUL")
@@ -55,9 +57,9 @@ type connection struct {
 
 // connect tries one socket and then the other. Packets come first by default, since they take fewer system calls.
 func connect(runDir string, timeout time.Duration, varlinkFirst bool) (c connection, err error) {
-	order := [...]protocol{packets, calls}
+	order := protocols()
 	if varlinkFirst {
-		slices.Reverse(order[:])
+		slices.Reverse(order)
 	}
 	for _, p := range order {
 		c = connection{path: p.path(runDir), protocol: p, start: time.Now(), timeout: timeout}
@@ -66,9 +68,7 @@ func connect(runDir string, timeout time.Duration, varlinkFirst bool) (c connect
 			return c, err
 		}
 	}
-	if c.path = Path(runDir); err == unix.EPROTOTYPE {
-		err = unix.ECONNREFUSED
-	}
+	c.path = Path(runDir)
 	return c, err
 }
 
@@ -104,7 +104,7 @@ func withinLimit(call func() error) error {
 }
 
 func (c *connection) ask(requests []Request) error {
-	if c.protocol == calls {
+	if !edition.Small && c.protocol == calls {
 		return c.askByVarlink(requests)
 	}
 	return c.askByPackets(requests)

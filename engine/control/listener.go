@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -17,6 +18,14 @@ const (
 	packets protocol = unix.SOCK_SEQPACKET
 	calls   protocol = unix.SOCK_STREAM // Varlink
 )
+
+// protocols returns those that this build speaks.
+func protocols() []protocol {
+	if edition.Small {
+		return []protocol{packets}
+	}
+	return []protocol{packets, calls}
+}
 
 func (p protocol) path(runDir string) string {
 	if p == calls {

@@ -4,6 +4,7 @@
 // an end mark, and the daemon answers by hanging up once it has acted on them all.
 //
 // The socket at VarlinkPath has the Varlink protocol of systemd-udevd from 258 on. Each request is a call with a reply.
+// The small build does not have it.
 package control
 
 // Kind says what a request asks for.

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -55,7 +56,7 @@ func open(runDir string, inherited []int) (*Server, error) {
 		}
 	}
 	supervised := s.listeners != nil
-	for _, p := range [...]protocol{packets, calls} {
+	for _, p := range protocols() {
 		if slices.ContainsFunc(s.listeners, func(l *listener) bool { return l.protocol == p }) {
 			continue
 		}
@@ -153,7 +154,8 @@ func (s *Server) converse(client *os.File, p protocol, handle func(Request)) {
 // answer handles all that a client sends, and reports whether it asked for Exit.
 func (s *Server) answer(client *os.File, p protocol, handle func(Request)) (exits bool) {
 	if p == calls {
-		return serveVarlink(client, &s.About, handle)
+		// The small build gets here on a service manager's socket, and hangs up so that the client need not wait.
+		return !edition.Small && serveVarlink(client, &s.About, handle)
 	}
 	return servePackets(client, handle)
 }

@@ -11,34 +11,32 @@ func isHFSPlus(header block) bool { return header.has(0, "H+") || header.has(0, 
 
 // readHFS reads the old format, unless the volume is only a wrapper around the new one.
 func readHFS(_ *volume, sb block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
 	if size := sb.be32(20); isHFSPlus(sb[124:]) || size == 0 || size%512 != 0 {
 		return false
 	}
-	c.uuid, c.label = hfsUUID(sb[116:124]), sb.text(37, int(min(sb[36], 27)))
+	c.uuid(hfsUUID(sb[116:124]))
+	c.label(sb.text(37, int(min(sb[36], 27))))
 	return true
 }
 
 func readHFSPlus(v *volume, _ block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
 	var origin uint64
 	header := v.at(kib, 512)
 	if header.has(0, "BD") && isHFSPlus(header[124:]) {
 		origin = header.be16(28)*512 + header.be16(126)*header.be32(20)
 		header = v.at(origin+kib, 512)
 	}
-	if !isHFSPlus(header) || header.be32(40) < 512 {
+	if !isHFSPlus(header) {
 		return false
 	}
-	c.uuid = hfsUUID(header[104:112])
-
 	// The name is the key of the first record in the catalog, a B-tree in up to eight extents.
 	const extentsAt, nodeHeader, leaf, rootParent = 288, 14, 0xff, 1
 	blockSize := header.be32(40)
+	if blockSize < 512 || !isPowerOfTwo(blockSize) || origin+header.be32(extentsAt)*blockSize > v.size {
+		return false
+	}
+	c.uuid(hfsUUID(header[104:112]))
+	c.blockSize(blockSize)
 	tree := v.at(origin+header.be32(extentsAt)*blockSize, 64)
 	if tree == nil || tree.be32(nodeHeader+6) == 0 {
 		return true
@@ -51,7 +49,7 @@ func readHFSPlus(v *volume, _ block, c *content) bool {
 		}
 		node := v.at(origin+header.be32(at)*blockSize+offset, nodeHeader+8+510)
 		if node != nil && node[8] == leaf && node.be16(10) != 0 && node.be32(nodeHeader+2) == rootParent && node.be16(nodeHeader+6) <= 255 {
-			c.label = node.utf16(nodeHeader+8, 2*int(node.be16(nodeHeader+6)), true)
+			c.label(node.utf16(nodeHeader+8, 2*int(node.be16(nodeHeader+6)), true))
 		}
 		break
 	}
@@ -97,8 +95,33 @@ func shortMD5(message string) block {
 	return digest
 }
 
-func readAPFS(_ *volume, sb block, c *content) bool {
+func readAPFS(v *volume, _ block, c *content) bool {
 	const containerSuperblock = 1
-	c.uuid = sb.uuid(72)
-	return sb.le16(24) == containerSuperblock && sb.le32(28) == 0 && sb.le32(36) == 4*kib
+	sb := v.at(0, page)
+	if sb == nil || sb.le16(24) != containerSuperblock || sb.le32(28) != 0 || sb.le32(36) != page {
+		return false
+	}
+	c.uuid(sb.uuid(72))
+	c.blockSize(page)
+	return fletcher64(sb[8:]) == sb.le64(0)
+}
+
+// fletcher64 returns the two words that, put after b, would make both of Fletcher's sums zero.
+func fletcher64(b block) uint64 {
+	var sum, sumOfSums uint64
+	for at := 0; at < len(b); at += 4 {
+		sum += b.le32(at)
+		sumOfSums += sum
+	}
+	low := allOnes - (sum+sumOfSums)%allOnes
+	return (allOnes-(sum+low)%allOnes)<<32 | low
+}
+
+// readFileVault2 reads a physical volume of Core Storage that is encrypted with AES-XTS.
+func readFileVault2(_ *volume, sb block, c *content) bool {
+	const volumeHeader, byCRC32C, keySize, aesXTS = 0x10, 1, 16, 2
+	c.version("1")
+	c.uuid(sb.uuid(304))
+	return sb.le16(8) == 1 && sb.le16(10) == volumeHeader && sb.le32(90) == byCRC32C &&
+		sb.le32(168) == keySize && sb.le32(172) == aesXTS && crc32C(sb.le32(4), sb[8:512]) == sb.le32(0)
 }

@@ -64,7 +64,7 @@ func TestVanishedDeviceIsNoError(t *testing.T) {
 
 func TestNodeOfAnotherDeviceIsNotRead(t *testing.T) {
 	r := newRig(t, os.DevNull)
-	if err := new(volume).open(r.Device(blockDir + "sda")); err != unix.ENXIO {
+	if err := new(volume).open(os.DevNull, r.Device(blockDir+"sda")); err != unix.ENXIO {
 		t.Errorf("got %v", err)
 	}
 }
@@ -96,7 +96,7 @@ func TestEncodings(t *testing.T) {
 		{"\xed\xa0\x80\uffff", "______", `\xed\xa0\x80\xef\xbf\xbf`},
 		{"a" + strings.Repeat("/", 99), "a" + strings.Repeat("/", 99), "a" + strings.Repeat(`\x2f`, 63)},
 	} {
-		if r, e := readable(test.in), escaped(test.in); r != test.readable || e != test.escaped {
+		if r, e := Readable(test.in), Escaped(test.in); r != test.readable || e != test.escaped {
 			t.Errorf("%q: got %q and %q", test.in, r, e)
 		}
 	}
@@ -109,7 +109,7 @@ func TestEscapingLosesNothingAndStaysOneName(t *testing.T) {
 		for range random.IntN(15) {
 			label += []string{"/", "\\", "x", "\n", "\"", "é", "😀", "\xf0", "\x80", " ", "2f", "\x01"}[random.IntN(12)]
 		}
-		name := escaped(label)
+		name := Escaped(label)
 		if back, err := strconv.Unquote(`"` + name + `"`); back != label || err != nil || strings.ContainsAny(name, "/ \n") || !utf8.ValidString(name) {
 			t.Fatalf("%q became %q", label, name)
 		}

@@ -2,7 +2,6 @@ package blkid
 
 import (
 	"encoding/binary"
-	"hash/crc32"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -126,10 +125,3 @@ func (b block) serial(at int) string {
 }
 
 func isPowerOfTwo(n uint64) bool { return n != 0 && n&(n-1) == 0 }
-
-// checksumWithout continues a CRC-32 over b, taking the four bytes that hold the checksum for zeros.
-func checksumWithout(crc uint32, b block, at int) uint32 {
-	blanked := append([]byte(nil), b...)
-	clear(blanked[at : at+4])
-	return crc32.Update(crc, crc32.IEEETable, blanked)
-}

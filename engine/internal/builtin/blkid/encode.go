@@ -74,8 +74,8 @@ func allPlain(s string) bool {
 	return len(s) < maxValue-2
 }
 
-// escaped returns s with \xNN for each byte that is unsafe in a link's name.
-func escaped(s string) string {
+// Escaped returns s with \xNN for each byte that is unsafe in a link's name.
+func Escaped(s string) string {
 	if allPlain(s) {
 		return s
 	}
@@ -98,8 +98,11 @@ func escaped(s string) string {
 	return string(out)
 }
 
-// readable returns s trimmed, with "_" for each run of white space and each byte that is not UTF-8.
-func readable(s string) string {
+// Readable returns s trimmed, with "_" for each run of white space and each byte that is not UTF-8.
+func Readable(s string) string {
+	if allPlain(s) {
+		return s
+	}
 	s = text.Trim(s[:min(len(s), maxValue)])
 	out := make([]byte, 0, maxValue)
 	for s != "" {

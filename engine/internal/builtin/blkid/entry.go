@@ -4,8 +4,9 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/udevbox/udevbox/engine/device"
-	"github.com/udevbox/udevbox/engine/internal/builtin"
 )
 
 // tableSpan covers an MBR, a GPT header and the usual 128 entries, with sectors of up to 4 KiB.
@@ -31,27 +32,27 @@ func diskOf(d *device.Device, mapped bool) *device.Device {
 	return nil
 }
 
-// exportEntry sets what the disk's table says about the event's partition. The entry is found by its place,
+// addEntry adds what the disk's table says about a partition. The entry is found by its place,
 // not by its number: the kernel may still be using an older table. A mapped partition has no place but a number.
-//
-// A table that cannot be read costs only these properties. The file system's links are still right.
-func exportEntry(c *builtin.Call, mappedNumber uint64) {
-	disk := diskOf(c.Device, mappedNumber != 0)
+func addEntry(tags *Tags, d *device.Device) error {
+	mappedNumber := mappedPartition(mapperUUID(d))
+	disk := diskOf(d, mappedNumber != 0)
 	if disk == nil || !disk.HasNode() {
-		return
+		return nil
 	}
-	size, ok := c.Device.AttrUint("size", 10)
+	size, ok := d.AttrUint("size", 10)
 	var start uint64
 	if ok && mappedNumber == 0 {
-		start, ok = c.Device.AttrUint("start", 10)
+		start, ok = d.AttrUint("start", 10)
 	}
 	if !ok {
-		return
+		return nil
 	}
-	v := &volume{whole: true}
-	if err := v.open(disk); err != nil {
-		c.Log.Debug("blkid: cannot open ", disk.DevNode(), ": ", err.Error())
-		return
+	v := new(volume)
+	if err := v.open(disk.DevNode(), disk); err == unix.ENOENT || err == unix.ENXIO { // The disk has gone.
+		return nil
+	} else if err != nil {
+		return err
 	}
 	defer v.close()
 	v.preload(0, tableSpan)
@@ -63,16 +64,14 @@ func exportEntry(c *builtin.Call, mappedNumber uint64) {
 			return
 		}
 		found = true
-		p.export(c.Set)
+		p.describe(tags)
 		major, minor := disk.Number()
-		c.Set("ID_PART_ENTRY_DISK", decimal(uint64(major))+":"+decimal(uint64(minor)))
-		if root := c.Device.Property("ID_PART_GPT_AUTO_ROOT_UUID"); root != "" && root == p.uuid() {
-			c.Set("ID_PART_GPT_AUTO_ROOT", "1")
-		}
+		tags.add("PART_ENTRY_DISK", decimal(uint64(major))+":"+decimal(uint64(minor)))
 	})
-	if v.err != nil && !found {
-		c.Log.Warn("blkid: cannot read the partition table of ", disk.DevNode(), ": ", v.err.Error())
+	if found {
+		return nil
 	}
+	return v.err
 }
 
 func (p *partition) uuid() string {
@@ -87,21 +86,21 @@ func (p *partition) uuid() string {
 	return p.tableUUID + "-" + strconv.FormatUint(p.number, 16)
 }
 
-func (p *partition) export(set setter) {
+func (p *partition) describe(tags *Tags) {
 	name, typeName := p.name, p.typeName
 	if p.gptEntry != nil {
-		name, typeName = p.gptEntry.utf16(56, 72, false), p.gptEntry.guid(0)
+		name, typeName = p.gptName(), p.gptType()
 	} else if typeName == "" {
 		typeName = "0x" + strconv.FormatUint(p.kind, 16)
 	}
-	set("ID_PART_ENTRY_SCHEME", p.scheme)
-	set.escaped("ID_PART_ENTRY_NAME", name)
-	set.plain("ID_PART_ENTRY_UUID", p.uuid())
-	set.escaped("ID_PART_ENTRY_TYPE", typeName)
+	tags.add("PART_ENTRY_SCHEME", p.scheme)
+	tags.add("PART_ENTRY_NAME", name)
+	tags.add("PART_ENTRY_UUID", p.uuid())
+	tags.add("PART_ENTRY_TYPE", typeName)
 	if p.flags != 0 {
-		set("ID_PART_ENTRY_FLAGS", "0x"+strconv.FormatUint(p.flags, 16))
+		tags.add("PART_ENTRY_FLAGS", "0x"+strconv.FormatUint(p.flags, 16))
 	}
-	set("ID_PART_ENTRY_NUMBER", decimal(p.number))
-	set("ID_PART_ENTRY_OFFSET", decimal(p.start))
-	set("ID_PART_ENTRY_SIZE", decimal(p.size))
+	tags.number("PART_ENTRY_NUMBER", p.number)
+	tags.number("PART_ENTRY_OFFSET", p.start)
+	tags.number("PART_ENTRY_SIZE", p.size)
 }

@@ -1,5 +1,11 @@
 package blkid
 
+import (
+	"math/bits"
+
+	"github.com/udevbox/udevbox/engine/leaf/text"
+)
+
 const (
 	maxFAT12Clusters = 0xff4
 	maxFAT16Clusters = 0xfff4
@@ -16,7 +22,7 @@ type fatLayout struct {
 	sector, cluster     uint64
 	fatAt, fatSize      uint64
 	rootAt, rootEntries uint64
-	clusters            uint64
+	clusters, size      uint64
 	is32                bool
 }
 
@@ -51,7 +57,7 @@ func (l *fatLayout) parse(boot block) bool {
 	l.cluster, l.fatAt, l.fatSize = perCluster*l.sector, reserved*l.sector, perFAT*l.sector
 	l.rootAt = l.fatAt + copies*l.fatSize
 	overhead := (l.rootAt + roundUp(l.rootEntries*dirEntrySize, l.sector)) / l.sector
-	l.clusters = uint64(uint32(total-overhead)) / perCluster
+	l.clusters, l.size = uint64(uint32(total-overhead))/perCluster, total*l.sector
 	return l.clusters <= limit
 }
 
@@ -71,7 +77,7 @@ func readFAT(v *volume, _ block, c *content) bool {
 		if sector := boot.le16(0x30); sector != 0 && !isFSInfo(v.at(sector*l.sector, 512)) {
 			return false
 		}
-		c.version, c.uuid = "FAT32", boot.serial(0x43)
+		serial := readFATExtension(boot[0x42:], c)
 		cluster := boot.le32(0x2c)
 		for range maxRootClusters {
 			if cluster < 2 || cluster >= l.fatSize/4 || searchDirectory(v, l.rootAt+(cluster-2)*l.cluster, l.cluster, c, takeFATLabel) {
@@ -83,18 +89,32 @@ func readFAT(v *volume, _ block, c *content) bool {
 			}
 			cluster = next.le32(0) & 0x0fffffff
 		}
+		c.uuid(serial)
+		c.version("FAT32")
 	case l.fatSize != 0:
-		if boot[0x26] == 0x28 || boot[0x26] == 0x29 {
-			c.uuid = boot.serial(0x27)
+		c.add("SEC_TYPE", "msdos")
+		serial, hasSerial := readFATExtension(boot[0x26:], c), boot[0x26] == 0x28 || boot[0x26] == 0x29
+		searchDirectory(v, l.rootAt, l.rootEntries*dirEntrySize, c, takeFATLabel)
+		if hasSerial {
+			c.uuid(serial)
 		}
 		if l.clusters < maxFAT12Clusters {
-			c.version = "FAT12"
+			c.version("FAT12")
 		} else if l.clusters < maxFAT16Clusters {
-			c.version = "FAT16"
+			c.version("FAT16")
 		}
-		searchDirectory(v, l.rootAt, l.rootEntries*dirEntrySize, c, takeFATLabel)
 	}
+	c.blockSizes(l.cluster, l.sector)
+	c.size(l.size)
 	return true
+}
+
+// readFATExtension reads the part of a boot sector that DOS 4 added: a signature, a serial number and a copy of the label.
+func readFATExtension(extension block, c *content) (serial string) {
+	if label := extension.text(5, 11); extension[0] == 0x29 && label != "NO NAME" {
+		c.add("LABEL_FATBOOT", text.TrimLeft(label))
+	}
+	return extension.serial(1)
 }
 
 // isFSInfo lets blank signatures pass, as some cameras leave them.
@@ -123,18 +143,41 @@ func takeFATLabel(entry block, c *content) bool {
 	if entry[0] == deleted || entry.le16(20)|entry.le16(26) != 0 || attributes&0x3f == longName || attributes&(volumeID|directory) != volumeID {
 		return false
 	}
-	if c.label = entry.text(0, 11); entry[0] == 0x05 { // stands for the byte that would mean "deleted"
-		c.label = "\xe5" + c.label[1:]
+	label := entry.text(0, 11)
+	if entry[0] == 0x05 { // stands for the byte that would mean "deleted"
+		label = "\xe5" + label[1:]
 	}
+	c.label(label)
 	return true
 }
 
-func readExFAT(v *volume, boot block, c *content) bool {
-	sectorBits, clusterBits := boot[108], uint(boot[108])+uint(boot[109])
-	if clusterBits > 31 {
+// isExFATBootSector verifies the checksum that fills the twelfth sector.
+func isExFATBootSector(v *volume, boot block) bool {
+	const flagsAt, percentUsedAt = 106, 112 // They change while the volume is in use.
+	sectorBits := boot[108]
+	if !boot.has(3, exfatMagic) || sectorBits < 9 || sectorBits > 12 || boot[109] > 25-sectorBits {
 		return false
 	}
-	c.uuid, c.version = boot.serial(100), dotted(uint64(boot[105]), uint64(boot[104]))
+	covered := 11 << sectorBits
+	region := v.at(0, uint64(covered)+4)
+	if region == nil {
+		return false
+	}
+	var sum uint32
+	for i, c := range region[:covered] {
+		if i != flagsAt && i != flagsAt+1 && i != percentUsedAt {
+			sum = bits.RotateLeft32(sum, -1) + uint32(c)
+		}
+	}
+	return uint64(sum) == region.le32(covered)
+}
+
+func readExFAT(v *volume, boot block, c *content) bool {
+	if !isExFATBootSector(v, boot) {
+		return false
+	}
+	sectorBits, clusterBits := boot[108], boot[108]+boot[109]
+	serial, version, sectors := boot.serial(100), dotted(uint64(boot[105]), uint64(boot[104])), boot.le64(72)
 	fatAt, heapAt, size := boot.le32(80)<<sectorBits, boot.le32(88)<<sectorBits, uint64(1)<<clusterBits
 	cluster := boot.le32(96)
 	for searched := uint64(0); searched < maxRootBytes && cluster >= 2 && cluster <= maxFAT32Clusters; searched += max(size, page) {
@@ -147,12 +190,16 @@ func readExFAT(v *volume, boot block, c *content) bool {
 		}
 		cluster = next.le32(0)
 	}
+	c.uuid(serial)
+	c.version(version)
+	c.blockSize(1 << sectorBits)
+	c.size(sectors << sectorBits)
 	return true
 }
 
 func takeExFATLabel(entry block, c *content) bool {
 	if entry[0] == 0x83 {
-		c.label = entry.utf16(2, 2*int(min(entry[1], 11)), false)
+		c.label(entry.utf16(2, 2*int(min(entry[1], 11)), false))
 	}
 	return entry[0] == 0x83
 }

@@ -11,42 +11,45 @@ func readFirmwareRAID(v *volume, c *content) bool {
 	}
 	const intelMagic = "Intel Raid ISM Cfg Sig. "
 	intel := v.at(v.size&^(v.sector()-1)-2*v.sector(), 512)
+	var version string
 	switch {
 	case readDDF(v, last, c) || v.hardDisk && readDDF(v, v.at(end-257*512, 512), c):
 	case intel.has(0, intelMagic):
-		c.name, c.version = "isw_raid_member", intel.text(len(intelMagic), 6)
+		c.name, version = "isw_raid_member", text.ReplaceUnsafe(intel.text(len(intelMagic), 6), " ")
 	case last.has(0, "$XIDE$"):
 		c.name = "lsi_mega_raid_member"
-	case last.has(0, "\x55\xaa") && last[2] <= 2 && byte(sum(last[:50], 1)) == last[50]:
-		c.name, c.version = "via_raid_member", decimal(uint64(last[2]))
-	case last.le32(0x60) == 0x2f000000 && last[0x116] < 8 && uint16(sum(last[:0x140], 2)) == 0:
-		c.name, c.version = "silicon_medley_raid_member", dotted(last.le16(0x10a), last.le16(0x108))
-	case secondLast.has(0, "NVIDIA"):
-		c.name, c.version = "nvidia_raid_member", decimal(secondLast.le16(16))
+	case last.has(0, "\x55\xaa") && last[2] <= 2 && byte(last[:50].sum(1, false)) == last[50]:
+		c.name, version = "via_raid_member", decimal(uint64(last[2]))
+	case last.le32(0x60) == 0x2f000000 && last[0x116] < 8 && uint16(last[:0x140].sum(2, false)) == 0:
+		c.name, version = "silicon_medley_raid_member", dotted(last.le16(0x10a), last.le16(0x108))
+	case secondLast.has(0, "NVIDIA  \x1e\x00\x00\x00") && uint32(secondLast[:4*0x1e].sum(4, false)) == 0: // 0x1e counts its words.
+		c.name, version = "nvidia_raid_member", decimal(secondLast.le16(16))
 	case isPromiseMember(v, end):
 		c.name = "promise_fasttrack_raid_member"
 	case v.has(end-11*512, "\xf3\x16\x78\x5a") || v.has(end-11*512, "\xfd\x16\x78\x5a"):
 		c.name = "hpt45x_raid_member"
 	case last.has(0, "\x37\xfc\x4d\x1e") && last.has(256, "DPTM"):
-		c.name, c.version = "adaptec_raid_member", decimal(uint64(last[63]))
-	case last.has(0, "JM") && uint16(sum(last[:128], 2)) <= 1:
-		c.name, c.version = "jmicron_raid_member", dotted(uint64(last[3]), uint64(last[2]))
+		c.name, version = "adaptec_raid_member", decimal(uint64(last[63]))
+	case last.has(0, "JM") && last[48] <= 5 && uint16(last[:128].sum(2, false)) <= 1:
+		c.name, version = "jmicron_raid_member", dotted(uint64(last[3]), uint64(last[2]))
 	default:
 		return false
 	}
-	c.version = text.ReplaceUnsafe(c.version, " ") // it is passed on as it is
+	c.version(version)
 	return true
 }
 
 func readDDF(v *volume, anchor block, c *content) bool {
-	big := anchor.has(0, "\xde\x11\xde\x11")
-	if !big && !anchor.has(0, "\x11\xde\x11\xde") {
+	const magic, checksumAt = "\xde\x11\xde\x11", 4
+	if !anchor.has(0, magic) || crc32IEEE(0, anchor.with(checksumAt, "\xff\xff\xff\xff")) != anchor.be32(checksumAt) {
 		return false
 	}
-	if primary := anchor.number(96, 8, big); primary != 0 && !v.has(primary*512, string(anchor[:4])) {
+	if primary := anchor.be64(96); primary != 0 && !v.has(primary*512, magic) {
 		return false
 	}
-	c.name, c.uuid, c.version = "ddf_raid_member", anchor.text(8, 24), anchor.text(32, 8)
+	c.name = "ddf_raid_member"
+	c.uuid(anchor.text(8, 24))
+	c.version(text.ReplaceUnsafe(anchor.text(32, 8), " "))
 	return true
 }
 
@@ -60,16 +63,6 @@ func isPromiseMember(v *volume, end uint64) bool {
 		}
 	}
 	return false
-}
-
-// sum adds up little-endian words of a size.
-//
-//go:noinline
-func sum(b block, size int) (total uint64) {
-	for at := 0; at < len(b); at += size {
-		total += b.number(at, size, false)
-	}
-	return total
 }
 
 func readHighPoint37x(v *volume, _ block, _ *content) bool {

@@ -54,7 +54,7 @@ func shrink(t testing.TB, image string) (pieces sparse, size uint32) {
 	content := disk{file, t}
 	v, r := volumeOf(content), &recorder{ReaderAt: content}
 	v.image = r
-	_ = new(findings).probe(v, false) // a clash is a good seed too
+	_, _ = v.probe() // a clash is a good seed too
 	return r.seen, uint32(v.size)
 }
 
@@ -65,10 +65,11 @@ func checkHostile(t testing.TB, pieces sparse, size uint32, largeSectors bool) {
 		v.sectorSize = 4096
 	}
 	defer v.release()
+	keys := probedKeys()
 	check := func(key, value string) {
 		namesLink := strings.HasSuffix(key, "_ENC") || strings.HasPrefix(key, "ID_PART_")
 		switch {
-		case !strings.Contains(probedKeys, key+" "):
+		case !slices.Contains(keys, key):
 			t.Fatalf("a replay would lose %s", key)
 		case len(value) > maxValue || !utf8.ValidString(value) || strings.ContainsAny(value, "\n\x00"):
 			t.Fatalf("%s=%q", key, value)
@@ -76,18 +77,24 @@ func checkHostile(t testing.TB, pieces sparse, size uint32, largeSectors bool) {
 			t.Fatalf("%s=%q is not one name", key, value)
 		}
 	}
-	var found findings
-	if found.probe(v, false) == nil {
-		found.export(check)
+	tags, _ := v.probe()
+	export(tags, check)
+	if name := tags.Get("TYPE"); name != "" && !slices.Contains(Types(), name) {
+		t.Fatalf("Types lacks %s", name)
 	}
-	readTable(v, func(p partition) { p.export(check) })
+	gptSectorSize(v)
+	readTable(v, func(p partition) {
+		var entry Tags
+		p.describe(&entry)
+		export(entry, check)
+	})
 	if v.reads > maxReads+16 {
 		t.Fatalf("%d reads", v.reads)
 	}
 }
 
 func seeds() []sample {
-	return slices.Concat(slices.DeleteFunc(madeByTools(), func(s sample) bool { return s.rare }), crafted(), []sample{
+	return slices.Concat(slices.DeleteFunc(madeByTools(), func(s sample) bool { return s.rare || s.sid }), crafted(), []sample{
 		{name: "chain", sizeMiB: 2, craft: func(d disk) { d.chain(4, 7, 0) }},
 		{name: "short gpt", sizeMiB: 2, craft: func(d disk) { d.gpt(4) }},
 	})

@@ -8,6 +8,7 @@ import (
 const (
 	gptMagic     = "EFI PART"
 	gptEntrySize = 128
+	minGPTHeader = 92
 	// maxGPTEntries is 128 times the usual number. Such a table takes 2 MiB.
 	maxGPTEntries = 16384
 )
@@ -47,15 +48,35 @@ func readGPT(v *volume, _ block, visit visitor) table {
 	return t
 }
 
+func (p *partition) gptType() string { return p.gptEntry.guid(0) }
+func (p *partition) gptName() string { return p.gptEntry.utf16(56, 72, false) }
+
+// gptSectorSize returns the size of sector that a GPT was written for, which need not be the device's:
+// an image for disks may be on a CD. It returns 0 unless exactly one size fits.
+func gptSectorSize(v *volume) (found uint64) {
+	const revision = "\x00\x00\x01\x00"
+	for size := uint64(512); size <= page; size *= 2 {
+		header := v.at(size, minGPTHeader)
+		if !header.has(0, gptMagic+revision) || header.le32(12) < minGPTHeader || header.le32(12) > page || header.le64(24) != 1 {
+			continue
+		}
+		if found != 0 {
+			return 0
+		}
+		found = size
+	}
+	return found
+}
+
 // readGPTCopy returns the header in a sector and its entries, if both are sound.
 func readGPTCopy(v *volume, lba uint64) (header, entries block) {
-	const minHeader, checksumAt = 92, 16
+	const checksumAt = 16
 	sector := v.sector()
 	header = v.at(lba*sector, sector)
-	if !header.has(0, gptMagic) || header.le32(12) < minHeader || header.le32(12) > sector {
+	if !header.has(0, gptMagic) || header.le32(12) < minGPTHeader || header.le32(12) > sector {
 		return nil, nil
 	}
-	if uint64(checksumWithout(0, header[:header.le32(12)], checksumAt)) != header.le32(checksumAt) || header.le64(24) != lba {
+	if uint64(crc32.ChecksumIEEE(header[:header.le32(12)].blanked(checksumAt))) != header.le32(checksumAt) || header.le64(24) != lba {
 		return nil, nil
 	}
 	sectors, first, last, count := v.size/sector, header.le64(40), header.le64(48), header.le32(80)

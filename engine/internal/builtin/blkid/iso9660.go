@@ -1,10 +1,6 @@
 package blkid
 
-import (
-	"strings"
-
-	"github.com/udevbox/udevbox/engine/leaf/text"
-)
+import "github.com/udevbox/udevbox/engine/leaf/text"
 
 // descriptorsAt is where a session's volume descriptors start, in ISO 9660 and UDF.
 const descriptorsAt = 32 * kib
@@ -16,17 +12,20 @@ func readISO9660(v *volume, _ block, c *content) bool {
 	if v.session%discSector != 0 {
 		return false
 	}
+	// High Sierra, the forerunner, puts a block number before each descriptor, and has more path tables in it.
+	var prefix uint64
+	var shift int
+	version := ""
 	if !first.has(1, "CD001") {
 		if !first.has(9, "CDROM") {
 			return false
 		}
-		c.version, c.label = "High Sierra", first.text(48, 32)
-		return true
+		prefix, shift, version = 8, 16, "High Sierra"
 	}
 	var boot block
 	var names isoNames
 	for i := range uint64(maxDescriptors) {
-		d := v.at(start+i*discSector, discSector)
+		d := v.at(start+i*discSector+prefix, discSector-prefix)
 		if d == nil || d[0] == terminator {
 			break
 		}
@@ -35,33 +34,56 @@ func readISO9660(v *volume, _ block, c *content) bool {
 			boot = d
 		case d[0] == primaryVolume && names.primary == nil:
 			names.primary = d
-		case d[0] == supplementary && names.joliet == nil && (d.has(88, "%/@") || d.has(88, "%/C") || d.has(88, "%/E")):
-			names.joliet, c.version = d, "Joliet Extension"
+		case d[0] == supplementary && version == "" && (d.has(88, "%/@") || d.has(88, "%/C") || d.has(88, "%/E")):
+			names.joliet, version = d, "Joliet Extension"
 		}
 	}
-	if names.primary == nil {
+	primary := names.primary
+	if primary == nil || !hasISORoot(v, primary[156+shift:], primary.le16(128)) {
 		return false
 	}
-	c.label = names.best(40, 32)
-	c.system, c.volumeSet = text.TrimLeft(names.best(8, 32)), text.TrimLeft(names.best(190, 128))
-	c.publisher, c.preparer, c.application = names.credit(318), names.credit(446), names.credit(574)
-	if boot != nil {
-		c.bootSystem = text.TrimLeft(boot.text(7, 32))
-	}
+	c.blockSize(primary.le16(128))
+	c.size(primary.le32(80) * primary.le16(128))
+	c.add("SYSTEM_ID", text.TrimLeft(names.best(8, 32)))
+	c.add("VOLUME_SET_ID", text.TrimLeft(names.best(190+shift, 128)))
+	c.add("PUBLISHER_ID", names.credit(318+shift))
+	c.add("DATA_PREPARER_ID", names.credit(446+shift))
+	c.add("APPLICATION_ID", names.credit(574+shift))
 	// A disc has no UUID. The time of its last change, or else of its making, serves as one.
-	if c.uuid = isoTime(names.primary[830:]); c.uuid == "" {
-		c.uuid = isoTime(names.primary[813:])
+	changed, made := primary[830:][:17], primary[813:][:17]
+	if prefix != 0 {
+		changed, made = primary[798:][:16], primary[782:][:16]
 	}
+	c.uuid(isoTime(changed))
+	c.uuid(isoTime(made))
+	if boot != nil {
+		c.add("BOOT_SYSTEM_ID", text.TrimLeft(boot.text(7, 32)))
+	}
+	c.version(version)
+	c.label(names.best(40, 32))
 	return true
 }
 
+// hasISORoot reports whether the root directory is where its record says, and starts with the entry for itself.
+// Descriptors without one are what a later mkfs left of a disc's image.
+func hasISORoot(v *volume, record block, blockSize uint64) bool {
+	const recordSize = 34
+	at := record.le32(2) * blockSize
+	// The blocks of a later session count from the start of the disc, even if --offset leads to that session.
+	for _, origin := range [...]uint64{0, v.base} {
+		if self := v.at(at-origin, recordSize); self.has(32, "\x01\x00") && self[0] >= recordSize && self.le32(2) == record.le32(2) {
+			return blockSize != 0 && record.le32(10) >= recordSize
+		}
+	}
+	return false
+}
+
+// isoTime formats 16 digits. ISO 9660 has the time zone after them.
 func isoTime(field block) string {
-	if field.has(0, "0000000000000000\x00") {
+	if field.has(0, "0000000000000000") && field.isZero(16, len(field)-16) {
 		return ""
 	}
-	t := string(field[:16])
-	stamp, _, _ := strings.Cut(strings.Join([]string{t[:4], t[4:6], t[6:8], t[8:10], t[10:12], t[12:14], t[14:]}, "-"), "\x00")
-	return stamp
+	return hyphenated(field, 4, 2, 2, 2, 2, 2, 2)
 }
 
 // isoNames has a disc's names twice: in a small alphabet, and, if joliet is not nil, in UTF-16 at half the length.

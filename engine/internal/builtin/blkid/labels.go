@@ -15,11 +15,7 @@ func readWorkstationLabel(first block, visit visitor) table {
 }
 
 func readSGILabel(label block, visit visitor) table {
-	var sum uint64
-	for at := 0; at < 512; at += 4 {
-		sum += label.be32(at)
-	}
-	if uint32(sum) != 0 {
+	if uint32(label.sum(4, true)) != 0 {
 		return table{}
 	}
 	for i := 0; i < 16 && visit != nil; i++ {
@@ -32,11 +28,7 @@ func readSGILabel(label block, visit visitor) table {
 
 func readSunLabel(label block, visit visitor) table {
 	const wholeDisk = 5
-	var sum uint64
-	for at := 0; at < 512; at += 2 {
-		sum ^= label.be16(at)
-	}
-	if sum != 0 {
+	if label.xor16() != 0 {
 		return table{}
 	}
 	sanity, version, count := label.be32(188), label.be32(128), label.be16(140)
@@ -59,9 +51,6 @@ func readSunLabel(label block, visit visitor) table {
 
 // readAppleMap reads the table of PowerPC Macs, which hybrid discs also carry.
 func readAppleMap(v *volume, first block, visit visitor) table {
-	if !withRareFormats {
-		return table{}
-	}
 	const entrySize, maxEntries = 136, 256
 	size := first.be16(2)
 	if !first.has(0, "ER") || size < entrySize {

@@ -1,16 +1,34 @@
 package blkid
 
+import (
+	"github.com/udevbox/udevbox/engine/internal/digest"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
+)
+
+const (
+	extMagic   = "\x53\xef"
+	extMagicAt = 0x38
+	btrfsMagic = "_BHRfS_M"
+)
+
 // readExt tells the members of the ext family apart by the features that they use.
 func readExt(_ *volume, sb block, c *content) bool {
 	const (
 		hasJournal     = 0x04 // compatible
 		needsRecovery  = 0x04 // incompatible
 		isJournal      = 0x08
-		ext3Incompat   = 0x02 | needsRecovery | 0x10
+		is64Bit        = 0x80
+		ext2Incompat   = 0x02 | 0x10
+		ext3Incompat   = ext2Incompat | needsRecovery
 		ext3ReadOnly   = 0x07
-		forDevelopment = 0x04 // flags
+		hasChecksums   = 0x400 // read-only compatible
+		forDevelopment = 0x04  // flags
+		checksumAt     = 0x3fc
 	)
-	compat, incompat, readOnly := sb.le32(0x5c), sb.le32(0x60), sb.le32(0x64)
+	compat, incompat, readOnly, blockShift := sb.le32(0x5c), sb.le32(0x60), sb.le32(0x64), sb.le32(0x18)
+	if readOnly&hasChecksums != 0 && crc32C(allOnes, sb[:checksumAt]) != sb.le32(checksumAt) || blockShift > 21 {
+		return false
+	}
 	switch {
 	case incompat&isJournal != 0:
 		c.name, c.usage = "jbd", usageOther
@@ -23,21 +41,58 @@ func readExt(_ *volume, sb block, c *content) bool {
 	case incompat&needsRecovery != 0:
 		return false
 	}
-	c.uuid, c.label, c.version = sb.uuid(0x68), sb.text(0x78, 16), dotted(sb.le32(0x4c), sb.le16(0x3e))
+	c.label(sb.text(0x78, 16))
+	c.uuid(sb.uuid(0x68))
+	if compat&hasJournal != 0 {
+		c.add("EXT_JOURNAL", sb.uuid(0xd0))
+	}
+	if c.name != "ext2" && incompat&^ext2Incompat == 0 {
+		c.add("SEC_TYPE", "ext2")
+	}
+	c.version(dotted(sb.le32(0x4c), sb.le16(0x3e)))
+	blocks := sb.le32(4)
+	if incompat&is64Bit != 0 {
+		blocks |= sb.le32(0x150) << 32
+	}
+	c.blockSize(kib << blockShift)
+	c.lastBlock(blocks)
+	c.size(blocks * kib << blockShift)
+	if incompat&isJournal != 0 {
+		c.add("LOGUUID", sb.uuid(0x68))
+	}
 	return true
 }
 
-const btrfsMagic = "_BHRfS_M"
-
 func readBtrfs(v *volume, _ block, c *content) bool {
-	sb := v.at(64*kib, kib)
+	var sb block
 	if v.zoned {
 		sb = zonedBtrfsSuperblock(v)
+	} else {
+		sb = v.at(64*kib, page)
 	}
-	if !sb.has(0x40, btrfsMagic) {
+	if !sb.has(0x40, btrfsMagic) || sb.le32(0x90) == 0 || !hasBtrfsChecksum(sb) {
 		return false
 	}
-	c.uuid, c.subUUID, c.label = sb.uuid(0x20), sb.uuid(0x10b), sb.text(0x12b, 256)
+	c.label(sb.text(0x12b, 256))
+	c.uuid(sb.uuid(0x20))
+	c.subUUID(sb.uuid(0x10b))
+	c.blockSize(sb.le32(0x90))
+	c.lastBlock(sb.le64(0x70) / sb.le32(0x90))
+	c.size(sb.le64(0x70))
+	return true
+}
+
+// hasBtrfsChecksum lets the algorithms pass that it does not know, such as BLAKE2.
+func hasBtrfsChecksum(sb block) bool {
+	const byCRC32C, byXXHash, bySHA256 = 0, 1, 2
+	switch algorithm, covered := sb.le16(0xc4), sb[32:]; {
+	case algorithm == byCRC32C:
+		return crc32C(allOnes, covered)^allOnes == sb.le32(0)
+	case algorithm == byXXHash && !edition.Small:
+		return digest.XXH64(covered) == sb.le64(0)
+	case algorithm == bySHA256 && !edition.Small:
+		return digest.SHA256(covered) == [32]byte(sb)
+	}
 	return true
 }
 
@@ -46,22 +101,38 @@ func isSize(size uint64, log, low, high byte) bool {
 	return log >= low && log <= high && size == 1<<log
 }
 
-func readXFS(_ *volume, sb block, c *content) bool {
-	blockSize, blocks, perGroup, groups := sb.be32(4), sb.be64(8), sb.be32(84), sb.be32(88)
+func readXFS(v *volume, sb block, c *content) bool {
+	const firstWithChecksum, checksumAt = 5, 224
+	blockSize, sectorSize, blocks, perGroup, groups := sb.be32(4), sb.be16(102), sb.be64(8), sb.be32(84), sb.be32(88)
 	extent := uint32(sb.be32(80) * blockSize)
-	if !isSize(blockSize, sb[120], 9, 16) || !isSize(sb.be16(102), sb[121], 9, 15) || !isSize(sb.be16(104), sb[122], 8, 11) ||
+	if !isSize(blockSize, sb[120], 9, 16) || !isSize(sectorSize, sb[121], 9, 15) || !isSize(sb.be16(104), sb[122], 8, 11) ||
 		sb[120]-sb[122] != sb[123] || extent < 4*kib || extent > 1<<30 || sb[127] > 100 ||
 		groups == 0 || blocks > groups*perGroup || blocks < (groups-1)*perGroup+64 {
 		return false
 	}
-	c.uuid, c.label = sb.uuid(32), sb.text(108, 12)
+	if sb.be16(100)&0xf == firstWithChecksum {
+		sector := v.at(0, sectorSize)
+		if sector == nil || crc32C(allOnes, sector.blanked(checksumAt))^allOnes != sb.le32(checksumAt) {
+			return false
+		}
+	}
+	var internalLog uint64
+	if sb.be64(48) != 0 {
+		internalLog = sb.be32(96)
+	}
+	c.label(sb.text(108, 12))
+	c.uuid(sb.uuid(32))
+	c.size((blocks - internalLog) * blockSize)
+	c.lastBlock(blocks)
+	c.blockSizes(blockSize, sectorSize)
 	return true
 }
 
 // readXFSLog looks for a record's header in the sectors that have been read anyway.
-func readXFSLog(v *volume, _ block, _ *content) bool {
+func readXFSLog(v *volume, _ block, c *content) bool {
 	for rest := v.window.slice(v.base, windowSize-page); len(rest) > 0 && !rest.has(0, "XFSB"); rest = rest[512:] {
 		if rest.has(0, "\xfe\xed\xba\xbe") && rest.be32(8)-1 < 3 && int32(rest.be32(12)) > 0 && rest.be32(300)-1 < 3 {
+			c.add("LOGUUID", rest.uuid(304))
 			return true
 		}
 	}
@@ -69,131 +140,20 @@ func readXFSLog(v *volume, _ block, _ *content) bool {
 }
 
 func readF2FS(v *volume, sb block, c *content) bool {
-	if major, minor := sb.le16(4), sb.le16(6); major != 1 || minor != 0 { // 1.0 has another layout
-		c.uuid, c.version = sb.uuid(108), dotted(major, minor)
-		if name := v.at(kib+124, 512); name != nil {
-			c.label = name.utf16(0, len(name), false)
-		}
+	major, minor, checksumAt := sb.le16(4), sb.le16(6), sb.le32(32)
+	if major == 1 && minor == 0 { // It has another layout.
+		return true
+	}
+	sb = v.at(kib, page)
+	if sb == nil || checksumAt > page-4 || checksumAt != 0 && crc32IEEE(sb.le32(0), sb[:checksumAt]) != sb.le32(int(checksumAt)) {
+		return false
+	}
+	c.label(sb.utf16(124, 1024, false))
+	c.uuid(sb.uuid(108))
+	c.version(dotted(major, minor))
+	if shift := sb.le32(16); shift <= 16 {
+		c.blockSize(1 << shift)
+		c.size(sb.le64(36) << shift)
 	}
 	return true
-}
-
-func readReiserFS(v *volume, _ block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	for _, at := range [...]uint64{8 * kib, 64 * kib} {
-		sb := v.at(at, 116)
-		switch {
-		case sb.has(52, "ReIsErFs"):
-			c.version = "3.5"
-		case at == 64*kib && sb.has(52, "ReIsEr2Fs"):
-			c.version = "3.6"
-		case at == 64*kib && sb.has(52, "ReIsEr3Fs"):
-			c.version = "JR"
-		default:
-			continue
-		}
-		if c.version != "3.5" {
-			c.uuid, c.label = sb.uuid(84), sb.text(100, 16)
-		}
-		// A superblock that lies in the journal is only a copy.
-		sectors := sb.le16(44) / 512
-		return sectors != 0 && sb.le32(12)*sectors >= at/512
-	}
-	return false
-}
-
-func readJFS(_ *volume, sb block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	c.uuid, c.label = sb.uuid(136), sb.text(152, 16)
-	return sb.le32(16) == 1<<sb.le16(20) && sb.le32(24) == 1<<sb.le16(28) && sb.le16(20)-sb.le16(28) == sb.le16(22)
-}
-
-func isNILFS(sb block) bool {
-	const checksumAt = 16
-	if !sb.has(6, "44") || sb.le16(8) < checksumAt+4 || sb.le16(8) > kib {
-		return false
-	}
-	return uint64(^checksumWithout(^uint32(sb.le32(12)), sb[:sb.le16(8)], checksumAt)) == sb.le32(checksumAt)
-}
-
-// readNILFS takes the newer of the two superblocks, which are written in turn.
-func readNILFS(v *volume, sb block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	const checkpointAt = 56
-	second := v.at(v.size&^511-page, kib)
-	if isNILFS(second) && (!v.whole || second.le64(32) == v.size) &&
-		(!isNILFS(sb) || second.le64(checkpointAt) > sb.le64(checkpointAt)) {
-		sb = second
-	}
-	c.uuid, c.label, c.version = sb.uuid(152), sb.text(168, 80), decimal(sb.le32(0))
-	return isNILFS(sb)
-}
-
-// readMinix checks much, since the magic number has only two bytes.
-func readMinix(v *volume, _ block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	sb := v.at(kib, kib)
-	if sb == nil {
-		return false
-	}
-	var version uint64
-	var big bool
-	for _, big = range [...]bool{false, true} {
-		switch magic := sb.number(16, 2, big); {
-		case magic == 0x137f || magic == 0x138f:
-			version = 1
-		case magic == 0x2468 || magic == 0x2478:
-			version = 2
-		case sb.number(24, 2, big) == 0x4d5a:
-			version = 3
-		}
-		if version != 0 || sb[16]|sb[24] == 0 {
-			break
-		}
-	}
-	if version == 0 || sb.has(0x38, "\x53\xef") { // ext's count of free inodes can look like the magic
-		return false
-	}
-	inodes, zones, blockSize, mapsAt := sb.number(0, 2, big), sb.number(20, 4, big), uint64(kib), 4
-	switch version {
-	case 1:
-		zones = sb.number(2, 2, big)
-	case 3:
-		inodes, blockSize, mapsAt = sb.number(0, 4, big), sb.number(28, 2, big), 6
-	}
-	inodeMap, zoneMap := sb.number(mapsAt, 2, big)*blockSize*8, sb.number(mapsAt+2, 2, big)*blockSize*8
-	firstZone, zoneShift := sb.number(mapsAt+4, 2, big), sb.number(mapsAt+6, 2, big)
-	c.version = decimal(version)
-	return (version == 3 || sb.number(18, 2, big) <= 3) && zoneShift == 0 &&
-		inodes != 0 && inodeMap > inodes && firstZone <= zones && zoneMap > zones-firstZone
-}
-
-func readGFS2(_ *volume, sb block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	c.uuid, c.label, c.version = sb.uuid(256), sb.text(160, 64), "1"
-	return sb.be32(24)/100 == 18 && sb.be32(28)/100 == 19
-}
-
-// readOCFS2 looks in the third block, whatever size blocks have.
-func readOCFS2(v *volume, _ block, c *content) bool {
-	if !withRareFormats {
-		return false
-	}
-	for at := uint64(kib); at <= 8*kib; at *= 2 {
-		if sb := v.at(at, 512); sb.has(0, "OCFSV2") {
-			c.uuid, c.label, c.version = sb.uuid(0x150), sb.text(0x110, 64), dotted(sb.le16(0xc0), sb.le16(0xc2))
-			return true
-		}
-	}
-	return false
 }

@@ -43,8 +43,8 @@ func readMBR(v *volume, record block, visit visitor) table {
 			return table{}
 		}
 	}
-	// The boot sectors of these file systems end in the same signature. So does exFAT's, which libblkid takes for an empty table.
-	if isFATBootSector(v, record) || record.has(3, ntfsMagic) && readNTFS(v, record, new(content)) {
+	// The boot sectors of these file systems end in the same signature.
+	if isFATBootSector(v, record) || isExFATBootSector(v, record) || record.has(3, ntfsMagic) && readNTFS(v, record, new(content)) {
 		return table{}
 	}
 	t := table{scheme: "dos"}
@@ -67,8 +67,8 @@ func readMBR(v *volume, record block, visit visitor) table {
 		}
 	}
 	for _, e := range primaries {
-		if withRareFormats && e.size != 0 && !v.isFloppySized() {
-			walk.readBSDLabel(e)
+		if withRareFormats && e.size != 0 && bsdScheme(e.kind) != "" && !v.isFloppySized() {
+			walk.readBSDLabel(bsdScheme(e.kind), e)
 		}
 	}
 	return t
@@ -140,24 +140,30 @@ func (w *mbrWalk) followChain(extended mbrEntry) {
 	}
 }
 
-// readBSDLabel reports the partitions that a BSD system made inside a primary one.
-func (w *mbrWalk) readBSDLabel(slice mbrEntry) {
-	const magic, entriesAt, entrySize, maxEntries = "\x57\x45\x56\x82", 148, 16, 16
-	var scheme string
-	switch slice.kind {
+// bsdScheme names the system that owns a type of primary partition, or returns "".
+func bsdScheme(kind uint64) string {
+	switch kind {
 	case 0xa5:
-		scheme = "freebsd"
+		return "freebsd"
 	case 0xa6:
-		scheme = "openbsd"
+		return "openbsd"
 	case 0xa9:
-		scheme = "netbsd"
-	default:
-		return
+		return "netbsd"
 	}
+	return ""
+}
+
+// readBSDLabel reports the partitions that a BSD system made inside a primary one, or on the whole disk if slice is empty.
+func (w *mbrWalk) readBSDLabel(scheme string, slice mbrEntry) {
+	const magic, entriesAt, entrySize, maxEntries = "\x57\x45\x56\x82", 148, 16, 16
 	for _, at := range [...]uint64{512, 64, 128} {
-		label := w.volume.at(slice.start*512+at, entriesAt+maxEntries*entrySize)
+		label := w.volume.at(slice.start*512+at, 512)
 		if !label.has(0, magic) {
 			continue
+		}
+		// The checksum covers the entries in use, and NetBSD can have more of them than Linux reads.
+		if label[:min(entriesAt+label.le16(138)*entrySize, 512)].xor16() != 0 {
+			return
 		}
 		// FreeBSD 10 and later count from the slice, which shows in the entry that spans it all.
 		var origin uint64
@@ -167,7 +173,8 @@ func (w *mbrWalk) readBSDLabel(slice mbrEntry) {
 		for i := range int(min(label.le16(138), maxEntries)) {
 			e := label[entriesAt+i*entrySize:]
 			start, size := origin+e.le32(4), e.le32(0)
-			if e[12] != 0 && start >= slice.start && start+size <= slice.start+slice.size && size != slice.size {
+			inside := start >= slice.start && start+size <= slice.start+slice.size && size != slice.size
+			if e[12] != 0 && (inside || slice.size == 0) {
 				w.number++
 				w.visit(partition{scheme: scheme, number: w.number, start: start, size: size, kind: uint64(e[12])})
 			}

@@ -24,18 +24,25 @@ const (
 	discSector     = 2048
 )
 
-// open points v at the node of d. The caller closes v if there is no error.
-func (v *volume) open(d *device.Device) error {
+// open points v at the node of d, or at an image if d is nil. The caller closes v if there is no error.
+func (v *volume) open(path string, d *device.Device) error {
 	const flags = unix.O_RDONLY | unix.O_CLOEXEC | unix.O_NONBLOCK | unix.O_NOCTTY
-	node := d.DevNode()
-	// Direct reads bring no read-ahead and leave nothing in the page cache.
+	v.fd, v.whole = -1, true
 	var err error = unix.EINVAL
-	if d.IsBlock() {
-		v.fd, err = unix.Open(node, flags|unix.O_DIRECT, 0)
-		v.direct = err == nil
+	if d != nil {
+		mapping := mapperUUID(d)
+		if isPrivateMapping(mapping) {
+			return nil // Its size stays zero, so nothing is read.
+		}
+		v.whole = d.DevType() != "partition" && mappedPartition(mapping) == 0
+		// Direct reads bring no read-ahead and leave nothing in the page cache.
+		if d.IsBlock() {
+			v.fd, err = unix.Open(path, flags|unix.O_DIRECT, 0)
+			v.direct = err == nil
+		}
 	}
 	if err == unix.EINVAL {
-		v.fd, err = unix.Open(node, flags, 0)
+		v.fd, err = unix.Open(path, flags, 0)
 	}
 	if err != nil {
 		return err
@@ -48,7 +55,9 @@ func (v *volume) open(d *device.Device) error {
 
 func (v *volume) close() {
 	v.release()
-	_ = unix.Close(v.fd) // nothing was written
+	if v.fd >= 0 {
+		_ = unix.Close(v.fd) // nothing was written
+	}
 }
 
 func (v *volume) measure(d *device.Device) error {
@@ -61,13 +70,15 @@ func (v *volume) measure(d *device.Device) error {
 		v.size = uint64(stat.Size)
 		return nil
 	}
-	major, minor := d.Number()
-	if uint64(stat.Rdev) != unix.Mkdev(major, minor) || (kind == unix.S_IFBLK) != d.IsBlock() { //nolint:unconvert // 32 bits on mips
-		return unix.ENXIO // the name has passed to another device
+	if d != nil {
+		major, minor := d.Number()
+		if uint64(stat.Rdev) != unix.Mkdev(major, minor) || (kind == unix.S_IFBLK) != d.IsBlock() { //nolint:unconvert // 32 bits on mips
+			return unix.ENXIO // the name has passed to another device
+		}
 	}
 	// Reading any other character device could block, or take data from its real reader.
-	v.character = kind == unix.S_IFCHR
-	if v.character && d.Subsystem() != "ubi" {
+	v.character = kind != unix.S_IFBLK
+	if v.character && (d == nil || d.Subsystem() != "ubi") {
 		return unix.ENOTBLK
 	}
 	size, err := unix.Seek(v.fd, 0, io.SeekEnd)

@@ -1,6 +1,9 @@
 package blkid
 
-import "errors"
+import "github.com/udevbox/udevbox/engine/leaf/edition"
+
+// withRareFormats is false in the small build, where the compiler then drops their readers.
+const withRareFormats = !edition.Small
 
 // The values of ID_FS_USAGE.
 const (
@@ -10,13 +13,10 @@ const (
 	usageOther      = "other"
 )
 
-// content is what a format says about itself. An empty field sets no property.
+// content is what a format says about itself.
 type content struct {
-	name, usage, version string
-	label, uuid, subUUID string
-	// Only optical formats have these.
-	system, publisher, application, bootSystem, preparer string
-	volume, logicalVolume, volumeSet                     string
+	name, usage string
+	Tags
 }
 
 // format is one thing that a volume can hold.
@@ -34,143 +34,152 @@ type format struct {
 	read func(v *volume, sb block, c *content) bool
 }
 
-// findings is all that one volume says about itself.
-type findings struct {
-	content content
-	table   table
+// Clash is the error for a volume with the signatures of formats that cannot share it.
+// One of them is stale, and mounting the wrong one would destroy the other.
+type Clash struct {
+	// Signatures has what each of the formats says. There are at least two.
+	Signatures []Tags
 }
 
-func (f *findings) probe(v *volume, noRAID bool) error {
+func (c *Clash) Error() string {
+	return "it has the signatures of both " + c.Signatures[0].Get("TYPE") + " and " + c.Signatures[1].Get("TYPE") +
+		"; remove the stale one with wipefs"
+}
+
+// probe returns all that one volume says about itself: its format, and the partition table on it.
+func (v *volume) probe() (tags Tags, err error) {
+	var t table
 	// Formatting a floppy leaves traces of what it held, so a table there counts before anything else.
 	if v.isFloppySized() && v.whole {
 		v.preload(0, windowSize)
-		if f.table = readTable(v, nil); f.table.scheme != "" {
-			return v.err
+		t = readTable(v, nil)
+	}
+	if t.scheme == "" {
+		if tags, err = v.identify(); err != nil {
+			return nil, err
+		}
+		switch {
+		case tags.Get("TYPE") == lvmMember:
+			var tableIsNewer bool
+			if t, tableIsNewer = weighTableAgainstLVM(v); tableIsNewer {
+				tags = nil
+			}
+		case tags.Get("USAGE") == usageRAID: // a table that shows through a mirror's member is the array's
+		case !v.character:
+			t = readTable(v, nil)
 		}
 	}
-	if v.size > kib {
-		if err := f.content.identify(v, !noRAID && !v.optical && !v.isFloppySized()); err != nil {
-			return err
-		}
+	if tags == nil && t.scheme == "" && v.size > kib {
+		tags = v.identifyByLastResort()
 	}
-	switch {
-	case f.content.name == lvmMember:
-		f.weighTableAgainstLVM(v)
-	case f.content.usage == usageRAID: // a table that shows through a mirror's member is the array's
-	case !v.character:
-		f.table = readTable(v, nil)
+	if v.err != nil {
+		return nil, v.err
 	}
-	return v.err
+	tags.add("PTUUID", t.uuid)
+	tags.add("PTTYPE", t.scheme)
+	return tags, nil
 }
 
 // weighTableAgainstLVM decides which came last. LVM clears the first sectors of a volume, so a table there is newer.
 // An MBR without partitions is only a boot loader's.
-func (f *findings) weighTableAgainstLVM(v *volume) {
+func weighTableAgainstLVM(v *volume) (t table, isNewer bool) {
 	partitions := 0
-	f.table = readTable(v, func(partition) { partitions++ })
-	switch {
-	case f.table.scheme == "dos" && partitions == 0:
-		f.table = table{}
-	case f.table.scheme == "dos" || f.table.scheme == "gpt" && v.has(v.sector(), gptMagic):
-		f.content = content{}
+	t = readTable(v, func(partition) { partitions++ })
+	if t.scheme == "dos" && partitions == 0 {
+		return table{}, false
 	}
+	return t, t.scheme == "dos" || t.scheme == "gpt" && v.has(v.sector(), gptMagic)
 }
 
-// identify finds the one format that v holds. Two that cannot share a volume are an error:
-// one is stale, and mounting the wrong one would destroy the other.
-func (c *content) identify(v *volume, withRAID bool) error {
-	if withRAID && c.identifyByEnd(v) {
-		return v.err
+// identify finds the one format that v holds.
+func (v *volume) identify() (Tags, error) {
+	if v.size <= kib {
+		return nil, nil
+	}
+	var c content
+	if v.mayBeRAID() && c.identifyByEnd(v) && v.accepts(&c) {
+		return c.complete(), v.err
+	}
+	// A locked OPAL drive refuses every read but those of its LUKS header.
+	if failure := v.err; failure != nil {
+		v.err = nil
+		if tags := v.try(&format{name: luksName, usage: usageCrypto, read: readLUKS}, &c); tags != nil {
+			return tags, nil
+		}
+		return nil, failure
 	}
 	if v.character {
 		v.preload(0, page)
 	} else {
 		v.preload(0, windowSize)
 	}
-	var next content
+	var first Tags
+	var others []Tags
 	sharing := true
-	for i := range formats {
-		f := &formats[i]
-		if uint64(f.minSize) > v.size || !withRAID && f.usage == usageRAID || v.optical && f.usage == usageOther {
-			continue
-		}
-		var sb block
-		if f.magic != "" {
-			if sb = v.at(uint64(f.superblockAt), kib); !sb.has(int(f.magicAt), f.magic) {
+search:
+	for _, group := range formatGroups() {
+		for i := range group {
+			f := &group[i]
+			tags := v.try(f, &c)
+			if tags == nil {
 				continue
 			}
-		}
-		next.name, next.usage = f.name, f.usage
-		found := f.read == nil || f.read(v, sb, &next)
-		if found && v.err == nil {
-			sharing = sharing && f.sharing
-			if c.name == "" {
-				*c = next
-			} else if !sharing {
-				return errors.New("it has the signatures of both " + c.name + " and " + next.name +
-					"; remove the stale one with wipefs")
+			if sharing = sharing && f.sharing; first == nil {
+				first = tags
+			} else {
+				others = append(others, tags)
 			}
 			// Whatever else shows in a container belongs to what is inside it.
 			if f.usage == usageRAID || f.usage == usageCrypto || v.isFloppySized() {
-				break
+				break search
 			}
 		}
-		next = content{}
 	}
-	// JFFS2 has no superblock, so it never contradicts a format that has one.
-	if c.name == "" && isJFFS2(v.at(0, 12)) {
-		c.name, c.usage = "jffs2", usageFilesystem
+	if others != nil && !sharing {
+		return nil, &Clash{append([]Tags{first}, others...)}
 	}
-	return v.err
+	return first, v.err
 }
 
-// setter gives a device a property.
-type setter func(key, value string)
-
-//go:noinline
-func (set setter) plain(key, value string) {
-	if value != "" {
-		set(key, value)
+// identifyByLastResort looks for what must never contradict another format or a partition table.
+func (v *volume) identifyByLastResort() Tags {
+	var c content
+	for _, group := range lastResortGroups() {
+		for i := range group {
+			if tags := v.try(&group[i], &c); tags != nil {
+				return tags
+			}
+		}
 	}
+	return nil
 }
 
-//go:noinline
-func (set setter) escaped(key, value string) {
-	if value != "" {
-		set(key, escaped(value))
+func (v *volume) mayBeRAID() bool { return !v.noRAID && !v.optical && !v.isFloppySized() }
+
+func (v *volume) accepts(c *content) bool { return v.filter == nil || v.filter(c.name, c.usage) }
+
+// try returns the tags of a format, or nil if the volume does not hold it. It uses c as scratch space.
+func (v *volume) try(f *format, c *content) Tags {
+	if uint64(f.minSize) > v.size || f.usage == usageRAID && !v.mayBeRAID() || f.usage == usageOther && v.optical {
+		return nil
 	}
+	var sb block
+	if f.magic != "" {
+		if sb = v.at(uint64(f.superblockAt), kib); !sb.has(int(f.magicAt), f.magic) {
+			return nil
+		}
+	}
+	c.name, c.usage, c.Tags = f.name, f.usage, c.Tags[:0]
+	if f.read != nil && !f.read(v, sb, c) || v.err != nil || !v.accepts(c) {
+		return nil
+	}
+	return c.complete()
 }
 
-// both sets a value once for people and once for links.
-func (set setter) both(key, escapedKey, value string) {
-	switch {
-	case value == "":
-	case allPlain(value):
-		set(key, value)
-		set(escapedKey, value)
-	default:
-		set(key, readable(value))
-		set(escapedKey, escaped(value))
-	}
-}
-
-func (f *findings) export(set setter) {
-	if c := &f.content; c.name != "" {
-		set.escaped("ID_FS_SYSTEM_ID", c.system)
-		set.escaped("ID_FS_VOLUME_ID", c.volume)
-		set.escaped("ID_FS_LOGICAL_VOLUME_ID", c.logicalVolume)
-		set.escaped("ID_FS_VOLUME_SET_ID", c.volumeSet)
-		set.escaped("ID_FS_PUBLISHER_ID", c.publisher)
-		set.escaped("ID_FS_DATA_PREPARER_ID", c.preparer)
-		set.escaped("ID_FS_APPLICATION_ID", c.application)
-		set.escaped("ID_FS_BOOT_SYSTEM_ID", c.bootSystem)
-		set.both("ID_FS_LABEL", "ID_FS_LABEL_ENC", c.label)
-		set.both("ID_FS_UUID", "ID_FS_UUID_ENC", c.uuid)
-		set.both("ID_FS_UUID_SUB", "ID_FS_UUID_SUB_ENC", c.subUUID)
-		set.plain("ID_FS_VERSION", c.version)
-		set("ID_FS_TYPE", c.name)
-		set("ID_FS_USAGE", c.usage)
-	}
-	set.plain("ID_PART_TABLE_UUID", f.table.uuid)
-	set.plain("ID_PART_TABLE_TYPE", f.table.scheme)
+// complete takes the tags out of c, with its type and usage.
+func (c *content) complete() (tags Tags) {
+	c.add("TYPE", c.name)
+	c.add("USAGE", c.usage)
+	tags, c.Tags = c.Tags, nil
+	return tags
 }

@@ -1,10 +1,6 @@
 package blkid
 
-import (
-	"hash/crc32"
-	"strconv"
-	"strings"
-)
+import "strconv"
 
 const (
 	mdMagic        = "\xfc\x4e\x2b\xa9"
@@ -59,9 +55,10 @@ func readMD090(v *volume, at uint64, c *content) bool {
 	if word[2] < 90 { // the UUID had 32 bits then
 		clear(word[13:])
 	}
-	c.name, c.version = mdMember, dotted(word[1], word[2])+"."+decimal(word[3])
+	c.name = mdMember
+	c.version(dotted(word[1], word[2]) + "." + decimal(word[3]))
 	if high, low := word[5]<<32|word[13], word[14]<<32|word[15]; high|low != 0 {
-		c.uuid = formatUUID(high, low)
+		c.uuid(formatUUID(high, low))
 	}
 	return true
 }
@@ -76,22 +73,41 @@ func readMD1(v *volume, at uint64, version string, c *content) bool {
 	if !sb.has(0, mdMagic) || sb.le32(4) != 1 || sb.le64(144) != at/512 {
 		return false
 	}
-	c.name, c.version = mdMember, version
-	c.uuid, c.subUUID, c.label = sb.uuid(16), sb.uuid(168), sb.text(32, 32)
+	// A role of two bytes follows for each member. The checksum is a sum whose carry is added back.
+	const checksumAt, maxMembers = 216, (page - 256) / 2
+	if sb = v.at(at, 256+2*min(sb.le32(220), maxMembers)); sb == nil {
+		return false
+	}
+	if total := sb.sum(4, false) - sb.le32(checksumAt); (total+total>>32)&allOnes != sb.le32(checksumAt) {
+		return false
+	}
+	c.name = mdMember
+	c.uuid(sb.uuid(16))
+	c.subUUID(sb.uuid(168))
+	c.label(sb.text(32, 32))
+	c.version(version)
 	return true
 }
 
+// readDRBD checks the size of a bitmap's unit and the padding, since the metadata has no checksum.
 func readDRBD(v *volume, c *content) bool {
-	sb, idAt := v.at(v.size-page, 64), 40
+	sb := v.at(v.size-page, page)
+	version, idAt, used := "v08", 40, 100
 	switch {
 	case sb.has(60, "\x83\x74\x02\x6b") || sb.has(60, "\x83\x74\x02\x6c"):
-		c.version = "v08"
 	case sb.has(60, "\x83\x74\x02\x6d"):
-		c.version, idAt = "v09", 48
+		version, idAt, used = "v09", 48, 1392
 	default:
 		return false
 	}
-	c.name, c.uuid = "drbd", strconv.FormatUint(sb.be64(idAt), 16)
+	if sb.be32(80) != 4*kib || !sb.isZero(used, page-used) {
+		return false
+	}
+	c.name = "drbd"
+	if id := sb.be64(idAt); id != 0 {
+		c.uuid(strconv.FormatUint(id, 16))
+	}
+	c.version(version)
 	return true
 }
 
@@ -102,13 +118,11 @@ func readLVM2(v *volume, _ block, c *content) bool {
 		if !label.has(0, "LABELONE") || !label.has(24, "LVM2 001") || label.le64(8) != sector {
 			continue
 		}
-		if uint64(^crc32.Update(^uint32(0xf597a6cf), crc32.IEEETable, label[20:])) != label.le32(16) {
+		if crc32IEEE(0xf597a6cf, label[20:]) != label.le32(16) {
 			return false
 		}
-		id := string(label[32:64])
-		c.uuid = strings.Join([]string{id[:6], id[6:10], id[10:14], id[14:18], id[18:22], id[22:26], id[26:]}, "-")
-		c.uuid, _, _ = strings.Cut(c.uuid, "\x00")
-		c.version = "LVM2 001"
+		c.uuid(hyphenated(label[32:64], 6, 4, 4, 4, 4, 4, 6))
+		c.version("LVM2 001")
 		return true
 	}
 	return false

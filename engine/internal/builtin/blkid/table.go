@@ -1,5 +1,7 @@
 package blkid
 
+import "github.com/udevbox/udevbox/engine/device"
+
 // table is a partition table's own identity.
 type table struct{ scheme, uuid string }
 
@@ -15,7 +17,7 @@ type partition struct {
 	tableUUID string
 	// gptEntry is the entry as on the disk, left undecoded since most are only passed over.
 	gptEntry block
-	// name and typeName are set by Apple's tables.
+	// name and typeName are set by the tables of Apple and IBM.
 	name, typeName string
 }
 
@@ -43,7 +45,47 @@ func readTable(v *volume, visit visitor) table {
 			return t
 		}
 	}
-	return readAppleMap(v, first, visit)
+	if !withRareFormats {
+		return table{}
+	}
+	t := readAppleMap(v, first, visit)
+	if t.scheme == "" {
+		t = readDASDLabel(v, visit)
+	}
+	// As in libblkid, a BSD label shows in the entries of its partitions, and not on the disk itself.
+	if t.scheme == "" && visit != nil {
+		walk := mbrWalk{volume: v, visit: visit}
+		walk.readBSDLabel("bsd", mbrEntry{})
+	}
+	return t
+}
+
+// Entry is a partition as its disk's table describes it.
+type Entry struct {
+	// Start and Size count bytes.
+	Number, Start, Size, Flags uint64
+	// Extended marks the partition of an MBR that holds the logical ones.
+	Extended bool
+	// Type, UUID and Name are set in a GPT only.
+	Type, UUID, Name string
+}
+
+// ReadTable returns the type of a disk's table, such as "gpt", and its partitions. The type is "" if there is none.
+func ReadTable(disk *device.Device) (scheme string, entries []Entry, err error) {
+	v := new(volume)
+	if err := v.open(disk.DevNode(), disk); err != nil {
+		return "", nil, err
+	}
+	defer v.close()
+	v.preload(0, tableSpan)
+	t := readTable(v, func(p partition) {
+		e := Entry{Number: p.number, Start: p.start * 512, Size: p.size * 512, Flags: p.flags, Extended: p.scheme == "dos" && isExtended(p.kind)}
+		if p.gptEntry != nil {
+			e.Type, e.UUID, e.Name = p.gptType(), p.uuid(), p.gptName()
+		}
+		entries = append(entries, e)
+	})
+	return t.scheme, entries, v.err
 }
 
 // isInPartition reports whether a range of a whole disk lies within one of its partitions.

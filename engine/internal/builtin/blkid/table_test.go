@@ -3,6 +3,7 @@ package blkid
 import (
 	"fmt"
 	"hash/crc32"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -59,13 +60,15 @@ func TestEntriesAgreeWithLibblkid(t *testing.T) {
 		{name: "mac", sizeMiB: 8, craft: disk.appleMap},
 		{name: "bsd", sizeMiB: 8, craft: func(d disk) {
 			d.put(mbrEntriesAt, padded(mbrSlot(0xa5, 2048, 8192), 64), bootSignature)
-			d.put(2049*512, padded(le(4, 0x82564557), 138), le(2, 3), zeros(8),
-				le(4, 1000), le(4, 16), zeros(4), le(4, 7), le(4, 1000), le(4, 1016), zeros(4), le(4, 1), le(4, 8192))
+			d.bsdLabel(2049 * 512)
 		}},
+		{name: "bsd on a whole disk", sizeMiB: 8, craft: func(d disk) { d.bsdLabel(512) }},
+		{name: "bsd from fdisk", sizeMiB: 16, tools: sfdisk + "fdisk:fdisk",
+			script: `echo 2048,,a9 | sfdisk -q --no-tell-kernel disk; printf 'b\ny\nn\na\n4096\n8191\nt\na\n7\nw\n' | fdisk disk`},
 	} {
 		t.Run(s.name, func(t *testing.T) {
 			image := s.make(t)
-			listing, err := exec.Command(lab.Tool(t, "partx", "util-linux"), "-gr", "-o", "NR,START,SECTORS,TYPE,FLAGS,UUID,NAME", image).Output()
+			listing, err := exec.Command(lab.Debian13.Tool(t, "partx", "util-linux"), "-gr", "-o", "NR,START,SECTORS,TYPE,FLAGS,UUID,NAME", image).Output()
 			rows := sortedLines(string(listing))
 			if err != nil || len(rows) < 2 {
 				t.Fatalf("partx: %v: %q", err, rows)
@@ -104,6 +107,53 @@ func TestPartitionThatTheTableNoLongerHas(t *testing.T) {
 	}
 }
 
+func TestClashLeavesThePartitionsOwnNames(t *testing.T) {
+	r := newRig(t, lab.Image(t, 8, "label: gpt\nstart=2048,size=4096,name=data,uuid="+lab.UUID(1)+"\n"))
+	r.addPartition(2048, 4096)
+	content := ext4Disk(t, 2*mib)
+	content.put(0, "SnAp")
+	r.Symlink(content.Name(), "/dev/sda1.new")
+	if err := os.Rename(r.Roots.Dev+"/sda1.new", r.Roots.Dev+"/sda1"); err != nil {
+		t.Fatal(err)
+	}
+	out, err := r.run("sda/sda1")
+	if err == nil || !strings.Contains(err.Error(), "both DM_snapshot_cow and ext4") || strings.Contains(out, "ID_FS_") ||
+		!strings.Contains(out, "ID_PART_ENTRY_NAME=data\nID_PART_ENTRY_UUID="+lab.UUID(1)) {
+		t.Errorf("got %q and %v", out, err)
+	}
+}
+
+// No released libblkid reads these labels, and their tools run on s390x only.
+func TestDASDLabels(t *testing.T) {
+	if !withRareFormats {
+		t.Skip("not in the small build")
+	}
+	const track = 12 * 8 // sectors
+	for _, test := range []struct {
+		write       func(disk)
+		start, size uint64
+		want        string
+	}{
+		{disk.dasdCompatible, 2 * track, 14 * track, "NAME=LINUX.V0X0100.PART0001\nID_PART_ENTRY_TYPE=NATIVE\nID_PART_ENTRY_NUMBER=1"},
+		{disk.dasdCompatible, 16 * track, 29 * track, "TYPE=SWAP\nID_PART_ENTRY_NUMBER=2"},
+		{func(d disk) { d.put(2*page, padded(dasdLinux+ebcdic("0X0100"), 79), "\xf2", be(8, 1000)) }, 24, 997 * 8, "NUMBER=1"},
+		{func(d disk) { d.put(2*512, dasdLinux, ebcdic("0X0100")) }, 3, 8*2048 - 3, "NUMBER=1"},
+		{func(d disk) { d.put(2*page, padded(dasdCMS+ebcdic("0X0100"), 28), be(4, 1000), zeros(24), be(4, 9)) }, 9 * 8, 990 * 8, "NUMBER=1"},
+	} {
+		d := emptyDisk(t, 8*mib)
+		test.write(d)
+		r := newRig(t, d.Name())
+		r.addPartition(test.start, test.size)
+		if out, err := r.run("sda"); out != "ID_PART_TABLE_UUID=0X0100\nID_PART_TABLE_TYPE=dasd\n" || err != nil {
+			t.Errorf("the disk of %s: got %q and %v", test.want, out, err)
+		}
+		if out, err := r.run("sda/sda1"); !strings.Contains(out, "SCHEME=dasd") || !strings.Contains(out, test.want) || err != nil {
+			t.Errorf("got %q and %v, want %q", out, err, test.want)
+		}
+		checkDamaged(t, d.Name(), 200)
+	}
+}
+
 func TestTableLimits(t *testing.T) {
 	for _, test := range []struct {
 		name              string
@@ -123,28 +173,6 @@ func TestTableLimits(t *testing.T) {
 		readTable(v, func(partition) { partitions++ })
 		if partitions != test.partitions || v.reads != test.reads || v.err != test.err {
 			t.Errorf("%s: got %d partitions in %d reads, and %v", test.name, partitions, v.reads, v.err)
-		}
-	}
-}
-
-func loaderVariableFor(uuid string) string {
-	return le(4, 6) + strings.Join(strings.Split(strings.ToUpper(uuid), ""), "\x00") + zeros(3)
-}
-
-func TestAutoRoot(t *testing.T) {
-	table := "label: gpt\nsize=1M,type=U,uuid=" + lab.UUID(1) + "\n"
-	for i, fields := range []string{"name=os_9", "name=os_10", "name=os_10~rc1", `name=os_11,attrs="GUID:63"`} {
-		table += "size=1M,type=" + nativeRootType() + ",uuid=" + lab.UUID(2+i) + "," + fields + "\n"
-	}
-	if nativeRootType() == "" {
-		t.Skip("this processor has no type of root partition")
-	}
-	r := newRig(t, lab.Image(t, 8, table))
-	for loader, want := range map[string]bool{lab.UUID(1): true, lab.UUID(2): false, "": false} {
-		r.Write("/sys"+loaderVariable, loaderVariableFor(loader))
-		out, err := r.run("sda")
-		if err != nil || strings.Contains(out, "AUTO_ROOT") != want || want && !strings.Contains(out, "ID_PART_GPT_AUTO_ROOT_UUID="+lab.UUID(3)) {
-			t.Errorf("started from %q: got %q and %v", loader, out, err)
 		}
 	}
 }

@@ -77,16 +77,17 @@ func readUDFDescriptors(v *volume, first, count, size uint64, c *content) {
 		case udfPrimary:
 			if d.has(200, udfCharset) {
 				set := udfString(d, 72, 128)
-				keepFirst(&c.volume, udfString(d, 24, 32))
-				keepFirst(&c.volumeSet, set)
-				keepFirst(&c.uuid, udfUUID(set))
+				c.add("VOLUME_ID", text.Trim(udfString(d, 24, 32)))
+				c.uuid(udfUUID(set))
+				c.add("VOLUME_SET_ID", text.Trim(set))
 			}
-			keepFirst(&c.application, strings.TrimPrefix(d.text(345, 23), "*"))
-			keepFirst(&c.application, strings.TrimPrefix(d.text(389, 23), "*"))
+			c.add("APPLICATION_ID", text.Trim(strings.TrimPrefix(d.text(345, 23), "*")))
+			c.add("APPLICATION_ID", text.Trim(strings.TrimPrefix(d.text(389, 23), "*")))
 		case udfLogical:
-			if c.label == "" && d.has(20, udfCharset) {
-				c.label = text.TrimRight(udfString(d, 84, 128))
-				keepFirst(&c.logicalVolume, c.label)
+			if d.has(20, udfCharset) {
+				label := text.TrimRight(udfString(d, 84, 128))
+				c.label(label)
+				c.add("LOGICAL_VOLUME_ID", text.TrimLeft(label))
 			}
 			if revision == 0 && d.has(217, "*OSTA UDF Compliant\x00") {
 				revision = d.le16(240)
@@ -96,7 +97,7 @@ func readUDFDescriptors(v *volume, first, count, size uint64, c *content) {
 			}
 		case udfImplementation:
 			if d.has(21, "*UDF LV Info\x00") && d.has(52, udfCharset) {
-				keepFirst(&c.publisher, udfString(d, 244, 36))
+				c.add("PUBLISHER_ID", text.Trim(udfString(d, 244, 36)))
 			}
 		}
 	}
@@ -109,15 +110,9 @@ func readUDFDescriptors(v *volume, first, count, size uint64, c *content) {
 		}
 	}
 	if revision != 0 {
-		c.version = strconv.FormatUint(revision>>8, 16) + "." + hex(revision, 2, lowerDigits)
+		c.version(strconv.FormatUint(revision>>8, 16) + "." + hex(revision, 2, lowerDigits))
 	}
-}
-
-//go:noinline
-func keepFirst(field *string, value string) {
-	if *field == "" {
-		*field = text.Trim(value)
-	}
+	c.blockSize(size)
 }
 
 // udfString decodes a field whose first byte gives the bits of a character, and whose last gives the length.

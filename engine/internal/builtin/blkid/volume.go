@@ -54,6 +54,8 @@ type volume struct {
 	zoned      bool
 	character  bool // a UBI volume
 	direct     bool // reads bypass the page cache
+	noRAID     bool
+	filter     func(name, usage string) bool // nil for every format
 
 	memory    *memory
 	window    extent

@@ -18,9 +18,8 @@ func TestProbesReadLittle(t *testing.T) {
 		d := ext4Disk(t, size)
 		v := volumeOf(d)
 		v.size = uint64(size)
-		var found findings
-		if err := found.probe(v, false); err != nil || v.reads != want || size > 0 && found.content.name != "ext4" {
-			t.Errorf("%d bytes: %d reads, want %d; found %q and %v", size, v.reads, want, found.content.name, err)
+		if tags, err := v.probe(); err != nil || v.reads != want || size > 0 && tags.Get("TYPE") != "ext4" {
+			t.Errorf("%d bytes: %d reads, want %d; found %q and %v", size, v.reads, want, tags, err)
 		}
 	}
 }
@@ -54,10 +53,32 @@ func TestBadSectors(t *testing.T) {
 	} {
 		v := volumeOf(d)
 		v.image, v.optical = scratched{d, test.at}, test.optical
-		var found findings
-		if err := found.probe(v, false); err != test.want || err == nil && found.content.label != "root" {
-			t.Errorf("%+v: got %+v and %v", test, found.content, err)
+		if tags, err := v.probe(); err != test.want || err == nil && tags.Get("LABEL") != "root" {
+			t.Errorf("%+v: got %q and %v", test, tags, err)
 		}
+	}
+}
+
+// lockedBeyond is a drive that refuses every read past its first bytes.
+type lockedBeyond struct {
+	io.ReaderAt
+	readable int64
+}
+
+func (l lockedBeyond) ReadAt(into []byte, at int64) (int, error) {
+	if at+int64(len(into)) > l.readable {
+		return 0, unix.EIO
+	}
+	return l.ReaderAt.ReadAt(into, at)
+}
+
+func TestLUKSOnALockedDrive(t *testing.T) {
+	d := emptyDisk(t, 1024*mib)
+	d.luks2(0, "LUKS\xba\xbe")
+	v := volumeOf(d)
+	v.image = lockedBeyond{d, 16 * mib}
+	if tags, err := v.probe(); err != nil || tags.Get("TYPE") != "crypto_LUKS" || tags.Get("LABEL") != "my vault" {
+		t.Errorf("got %q and %v", tags, err)
 	}
 }
 
@@ -76,11 +97,11 @@ func BenchmarkProbe(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		v := *opened
-		var found findings
-		if err := found.probe(&v, false); err != nil {
+		tags, err := v.probe()
+		if err != nil {
 			b.Fatal(err)
 		}
-		found.export(func(_, _ string) {})
+		export(tags, func(_, _ string) {})
 		v.release()
 	}
 }

@@ -3,6 +3,8 @@ package blkid
 const (
 	ntfsMagic      = "NTFS    "
 	bitLockerMagic = "-FVE-FS-"
+	// bitLockerEntriesAt is past the header of the block, and that of the metadata in it.
+	bitLockerEntriesAt = 64 + 48
 )
 
 func readNTFS(v *volume, boot block, c *content) bool {
@@ -15,7 +17,7 @@ func readNTFS(v *volume, boot block, c *content) bool {
 	}
 	cluster := sector * perCluster
 	// The fields that only FAT uses must be zero.
-	if sector < 256 || sector > 4096 || cluster > 2*mib || !boot.isZero(14, 7) || boot.le16(22)|boot.le32(32) != 0 {
+	if sector < 256 || sector > 4096 || !isPowerOfTwo(sector) || cluster > 2*mib || !boot.isZero(14, 7) || boot.le16(22)|boot.le32(32) != 0 {
 		return false
 	}
 	var recordSize uint64
@@ -36,9 +38,6 @@ func readNTFS(v *volume, boot block, c *content) bool {
 	if !record.has(0, "FILE") {
 		return false
 	}
-	if serial := boot.le64(72); serial != 0 {
-		c.uuid = hex(serial, 16, upperDigits)
-	}
 	for at := record.le16(20); at+24 <= recordSize && at <= record.le32(28); {
 		attribute := record[at:]
 		if attribute.le32(4) == 0 || attribute.le32(0) == endOfAttributes {
@@ -46,11 +45,16 @@ func readNTFS(v *volume, boot block, c *content) bool {
 		}
 		if attribute.le32(0) == volumeName {
 			if start, size := at+attribute.le16(20), attribute.le32(16); start+size <= recordSize {
-				c.label = withoutFixups(record).utf16(int(start), int(size), false)
+				c.label(withoutFixups(record).utf16(int(start), int(size), false))
 			}
 			break
 		}
 		at += attribute.le32(4)
+	}
+	c.blockSizes(cluster, sector)
+	c.size(boot.le64(40) * sector)
+	if serial := boot.le64(72); serial != 0 {
+		c.uuid(hex(serial, 16, upperDigits))
 	}
 	return true
 }
@@ -66,7 +70,7 @@ func withoutFixups(record block) block {
 	return whole
 }
 
-// bitLockerMetadata returns the header of the volume's metadata, or nil. Vista's volumes give an empty one.
+// bitLockerMetadata returns the volume's metadata, or nil. That of Vista's volumes is not read, and is empty.
 func bitLockerMetadata(v *volume, boot block) block {
 	var pointerAt int
 	switch {
@@ -79,16 +83,34 @@ func bitLockerMetadata(v *volume, boot block) block {
 	default:
 		return nil
 	}
-	if header := v.at(boot.le64(pointerAt), 12); header.has(0, bitLockerMagic) {
-		return header
+	at := boot.le64(pointerAt)
+	header := v.at(at, bitLockerEntriesAt)
+	if at == 0 || !header.has(0, bitLockerMagic) {
+		return nil
 	}
-	return nil
+	return v.at(at, min(max(64+header.le32(64), bitLockerEntriesAt), 64*kib))
 }
 
+// readBitLocker takes the volume's description as its label. Windows makes it from the computer's name, the drive and the date.
 func readBitLocker(v *volume, boot block, c *content) bool {
-	header := bitLockerMetadata(v, boot)
-	if len(header) > 0 {
-		c.version = decimal(header.le16(10))
+	const entryHeader, description, asString = 8, 7, 2
+	metadata := bitLockerMetadata(v, boot)
+	if len(metadata) == 0 {
+		return metadata != nil
 	}
-	return header != nil
+	c.version(decimal(metadata.le16(10)))
+	for entries := metadata[bitLockerEntriesAt:]; len(entries) > entryHeader; {
+		size := int(entries.le16(0))
+		if size < entryHeader || size > len(entries) {
+			break
+		}
+		if entries.le16(2) == description && entries.le16(4) == asString {
+			c.label(entries.utf16(entryHeader, size-entryHeader, false))
+		}
+		entries = entries[size:]
+	}
+	if !metadata.isZero(80, 16) {
+		c.uuid(metadata.guid(80))
+	}
+	return true
 }

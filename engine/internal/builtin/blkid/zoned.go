@@ -43,13 +43,13 @@ func zonedBtrfsSuperblock(v *volume) (newest block) {
 		end := zone.written
 		switch {
 		case zone.kind == conventional:
-			return v.at(zone.start*512, kib)
+			return v.at(zone.start*512, page)
 		case zone.condition == full && zone.capacity != 0:
 			end = zone.start + zone.capacity
 		case end == zone.start:
 			continue
 		}
-		sb := v.at(end*512-page, kib)
+		sb := v.at(end*512-page, page)
 		if sb.has(0x40, btrfsMagic) && (newest == nil || sb.le64(generationAt) > newest.le64(generationAt)) {
 			newest = sb
 		}

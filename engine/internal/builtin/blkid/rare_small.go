@@ -1,5 +1,0 @@
-//go:build small
-
-package blkid
-
-const withRareFormats = false

@@ -92,6 +92,9 @@ func (n *namer) run() error {
 	}
 	if n.linkType, ok = attrNumber(n.iface, "type"); !ok {
 		n.missAll("its type of link is unknown", n.iface, "type")
+		if hiddenBy(n.iface, "type") != "" {
+			return nil
+		}
 		return ErrNotInterface
 	}
 	n.prefix = n.choosePrefix()

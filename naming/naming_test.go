@@ -152,7 +152,7 @@ func TestLaterSchemes(t *testing.T) {
 		{"sub-function of a virtual function", card + " bus/pci virtfn5->../0000:03:00.2\n" + port + "/0000:03:00.2 bus/pci physfn->../0000:03:00.0\n" +
 			port + "/0000:03:00.2/sf.2" + sub + port + "/0000:03:00.2/sf.2/net/eth0" + ether, map[string]string{"v261": "path=enp3s0v5S88"}},
 		{"InfiniBand on an old kernel", card + " bus/pci\n" + card + "/net/ib1" + ether + " type=32 dev_port=0 dev_id=0x1",
-			map[string]string{"v252": "path=ibp3s0", "v255": "path=ibp3s0"}},
+			map[string]string{"v252": "path=ibp3s0", "v255": "path=ibp3s0d1"}},
 		{"ACPI, not called eth", "/devices/platform/HISI00C2:03 bus/platform\n/devices/platform/HISI00C2:03/net/lan" + ether,
 			map[string]string{"v238": "path=enahisic2i3", "v255": "path=enahisic2i3"}},
 		{"label without an index", card + " bus/pci label=LAN\n" + card + "/net/eth0" + ether, latest("label=LAN path=enp3s0")},

@@ -184,10 +184,16 @@ func (n *namer) port(kinds ...Kind) (_ part, known bool) {
 			return part{}, false
 		}
 	}
+	source := "dev_port"
+	// Old kernels number InfiniBand ports in dev_id, which onboard names have never used.
+	if ok && number == 0 && n.linkType == typeInfiniBand && n.Has(portsByDevID) && kinds[0] != Onboard {
+		source = "dev_id"
+		number, _ = attrNumber(n.iface, source)
+	}
 	if number == 0 {
 		return part{}, true
 	}
-	return part{"d" + decimal(number), "port number", n.iface, "dev_port"}, true
+	return part{"d" + decimal(number), "port number", n.iface, source}, true
 }
 
 // representedFunction reads N from a port name that starts as "pf0vfN" does.

@@ -39,6 +39,9 @@ const (
 	DevicetreeWLAN                           // wifi aliases give onboard names
 	MCTP                                     // MCTP links have names
 	SubFunctions                             // a PCI sub-function ends in S and its number
+
+	// portsByDevID tells InfiniBand ports apart by dev_id where dev_port is 0, as systemd 257 does and 262 does not.
+	portsByDevID
 )
 
 // history lists each scheme as its change from the one before.
@@ -57,7 +60,7 @@ var history = [...]struct {
 	{name: "v250", gains: Xen},
 	{name: "v251", gains: MultifunctionBridges},
 	{name: "v252", gains: DevicetreeAliases},
-	{name: "v253", gains: USBWithoutPCI},
+	{name: "v253", gains: USBWithoutPCI | portsByDevID},
 	{name: "v254", gains: Representors},
 	{name: "v255", losses: MultifunctionBridges},
 	{name: "v257", gains: FirmwareSlots | DevicetreePorts},

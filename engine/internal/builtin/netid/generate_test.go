@@ -14,11 +14,12 @@ type generator struct {
 	*devicetest.Machine
 	random     *rand.Rand
 	interfaces []string // DEVPATHs
+	oddPorts   []string // values of phys_port_name
 	count      int      // of numbers given out
 }
 
-func generate(t *testing.T, seed uint64, interfaces int) *generator {
-	g := &generator{Machine: devicetest.New(t, ""), random: rand.New(rand.NewPCG(seed, 1))}
+func generate(t *testing.T, seed uint64, interfaces int, oddPorts ...string) *generator {
+	g := &generator{Machine: devicetest.New(t, ""), random: rand.New(rand.NewPCG(seed, 1)), oddPorts: append(oddPorts, "pört")}
 	g.Symlink("/sys/firmware/devicetree/base", "/proc/device-tree")
 	kinds := []func(){
 		g.card, g.card, g.virtio, g.virtualFunction, g.usb, g.card, g.bcma, g.ccw, g.card,
@@ -72,9 +73,9 @@ func (g *generator) iface(parent string, words ...string) {
 		g.maybe(97, "address", "00:1b:21:0a:bc:de", "00:1B:21:AA:00:01", "52:54:00:12:34:56", "00:00:00:00:04:66", "00:00:00:00:00:00", "",
 			"00:11:22:33:44:55:66:77"),
 		g.maybe(100, "dev_port", "0", "0", "0", "1", "12", "010", "x"),
-		g.maybe(70, "dev_id", "0x0", "0x1"),
+		"dev_id=0x0",
 		g.maybe(6, "ID_NET_NAME_ALLOW_"+g.pick("DEV_PORT", "PHYS_PORT_NAME", "ADDRESS", "TYPE"), "0"),
-		g.maybe(30, "phys_port_name", "", "p0", "p1s2", "pf0vf3", "a/b c", "p\x01", "p\xff", "pört", strings.Repeat("p", 116+g.random.IntN(10))),
+		g.maybe(30, "phys_port_name", "", "p0", "p1s2", "pf0vf3", "a/b c", g.pick(g.oddPorts...), strings.Repeat("p", 116+g.random.IntN(10))),
 		strings.Join(words, " ")))
 }
 

@@ -39,8 +39,12 @@ func TestSameAsNewestSystemd(t *testing.T) {
 // compareWithSystemd tries each interface under every stride-th scheme up to the last, starting at another one each time.
 func compareWithSystemd(t *testing.T, suite lab.Suite, last string, seed uint64, stride int) {
 	udevadm, compiler := suite.Tool(t, "udevadm", "udev"), suite.Tool(t, "systemd-hwdb", "udev")
+	var oddPorts []string
+	if suite == lab.Sid { // 257 gives no name at all for such a port.
+		oddPorts = []string{"p\x01", "p\xff"}
+	}
 	lab.Isolate(t, func() {
-		g, proc := generate(t, seed, 100), t.TempDir()
+		g, proc := generate(t, seed, 100, oddPorts...), t.TempDir()
 		g.Write("/etc/udev/hwdb.d/vendors.hwdb", vendorSource)
 		lab.Run(t, compiler, "update", "--root", g.Roots.Top)
 		bind(t, "/proc", proc)

@@ -33,7 +33,7 @@ func command() *getopt.Command {
 		Options: []getopt.Option{
 			{Name: "export", Short: 'x', Help: "print KEY=VALUE lines"},
 			{Name: "json", Short: 'j', Help: "print a JSON array"},
-			{Name: "explain", Short: 'e', Help: "say where each part of a name comes from, and why a name is missing"},
+			{Name: "explain", Short: 'e', Help: "say where each part of a name and the MAC address come from, and why a name is missing"},
 			{Name: "diff", Short: 'd', Help: "take two schemes first, and list what the change renames; exit 1 if anything"},
 			{Name: "pin", Short: 'p', Help: "print link files that keep the present names"},
 			{Name: "shorten", Help: "take names instead, and fit them into 15 bytes as systemd-nspawn does"},
@@ -51,7 +51,7 @@ func Main(args []string) int { return Run(cli.Host(), args) }
 
 // Run runs the applet and returns its exit code.
 func Run(p *cli.Process, args []string) int {
-	line, exit, done := p.Parse(command(), args)
+	line, exit, done := p.ParseApplet(command(), cli.About{}, args)
 	if done {
 		return exit * exitTrouble
 	}

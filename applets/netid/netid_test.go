@@ -10,6 +10,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/devicetest"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/link"
 )
 
@@ -128,6 +129,21 @@ func TestExplain(t *testing.T) {
 		`lo/type is "772"`, "Picked: lo, its present name, as no link file matches")
 }
 
+func TestExplainAddressAndSharedIndex(t *testing.T) {
+	m := devicetest.New(t, server+"/devices/pci0000:00/0000:00:19.0 bus/pci acpi_index=1")
+	m.Write("/etc/machine-id", "0123456789abcdef0123456789abcdef\n")
+	out, _, _ := run(m, "--explain enp3s0 eno1")
+	contains(t, out, `Picked: enp0s31f6, by the policy "path"`, "Passed over: the firmware gives the index 1 to both 0000:00:19.0 and 0000:00:1f.6")
+	if !edition.Small {
+		contains(t, out, "Address: 02:00:00:00:00:01, drawn at random by the kernel; MACAddressPolicy=persistent in <built-in>/99-default.link replaces it",
+			"from the machine ID and the name enp3s0\n", "Address: 54:ee:75:cb:1d:c0, which the driver reports as permanent\n")
+	}
+}
+
+func TestVersion(t *testing.T) {
+	expect(t, devicetest.New(t, ""), "--version", 0, "udevbox "+edition.Version()+"\n")
+}
+
 func TestDiff(t *testing.T) {
 	m := devicetest.New(t, server)
 	expect(t, m, "--diff v255 latest", 0, "")
@@ -151,6 +167,8 @@ func TestPinsHoldUnderEveryScheme(t *testing.T) {
 # /etc/systemd/network/00-pin-enp3s0.link
 [Match]
 Path=pci-0000:03:00.0
+Type=ether
+Kind=!*
 
 [Link]
 Name=enp3s0
@@ -185,6 +203,39 @@ eth0       -        -     -       enx00e04c000002  eth0    name
 `)
 }
 
+func TestAPinHoldsForTheHardwareAlone(t *testing.T) {
+	const borrower = " net iflink=2 type=1 addr_assign_type=0 address=54:ee:75:cb:1d:c0 "
+	m := devicetest.New(t, server+"/devices/virtual/net/vlan5"+borrower+"IFINDEX=8 DEVTYPE=vlan\n"+
+		"/devices/pci0000:00/0000:00:1f.6/mdio/net/lan1"+borrower+"IFINDEX=9 DEVTYPE=dsa")
+	pin, _, _ := run(m, "--pin eno1")
+	m.Write("/etc/systemd/network/00-pin-eno1.link", pin)
+	expect(t, m, "eno1 lan1 vlan5", 0, `
+INTERFACE  ONBOARD  SLOT  PATH       MAC              PICKED  POLICY
+eno1       eno1     -     enp0s31f6  enx54ee75cb1dc0  eno1    name
+lan1       -        -     -          -                lan1    none
+vlan5      -        -     -          -                vlan5   none
+`)
+}
+
+// The files in testdata/released are what the first release printed for testdata/released/machine.umockdev.
+// Users have such files on their disks, so they must never be made anew.
+func TestPinsOfTheFirstRelease(t *testing.T) {
+	m := devicetest.New(t, "")
+	for _, name := range []string{"00-pin-lan0.link", "00-pin-wan0.link"} {
+		content, err := os.ReadFile("testdata/released/" + name)
+		if findings := link.Check("testdata/released/" + name); err != nil || len(findings) > 0 {
+			t.Fatal(err, findings)
+		}
+		m.Write("/etc/systemd/network/"+name, string(content))
+	}
+	for _, scheme := range []string{"v240", "v255", "latest"} {
+		out, stderr, _ := run(m, "--json --snapshot testdata/released/machine.umockdev --scheme "+scheme)
+		contains(t, strings.ReplaceAll(out+stderr, m.Roots.Top, ""),
+			`"picked": "lan0", "policy": "name", "linkFile": "/etc/systemd/network/00-pin-lan0.link", "alternativeNames": ["enp2s0", "enx001b210abcde"]`,
+			`"picked": "wan0", "policy": "name", "linkFile": "/etc/systemd/network/00-pin-wan0.link", "alternativeNames": ["enp3s0"]`)
+	}
+}
+
 func TestPinKeepsTheBuiltInSettings(t *testing.T) {
 	content, err := os.ReadFile("../../link/99-default.link")
 	if err != nil {
@@ -193,7 +244,7 @@ func TestPinKeepsTheBuiltInSettings(t *testing.T) {
 	m := devicetest.New(t, server)
 	builtin, _, _ := run(m, "--pin eth0")
 	m.Write("/usr/lib/systemd/network/99-default.link", string(content))
-	expect(t, m, "--pin eth0", 0, builtin)
+	expect(t, m, "--pin eth0", 0, builtin+"KeepMACAddressForDriver=veth\n")
 	contains(t, builtin, "PermanentMACAddress=00:e0:4c:00:00:02\n", "MACAddressPolicy=persistent\n")
 }
 

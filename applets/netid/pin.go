@@ -12,7 +12,7 @@ import (
 	"github.com/udevbox/udevbox/naming"
 )
 
-// builtinSettings is what the built-in 99-default.link says besides NamePolicy=.
+// builtinSettings is what the built-in 99-default.link says of hardware, besides NamePolicy=.
 const builtinSettings = "AlternativeNamesPolicy=database onboard slot path mac\nMACAddressPolicy=persistent\n"
 
 // pin prints a link file for each chosen interface. Unless they were asked for, virtual ones are passed over.
@@ -56,7 +56,7 @@ func (r *report) pinFile(v *netnames.Preview, owners map[string]int) (string, er
 	for _, match := range identities(v) {
 		if owners[match] == 1 {
 			settings, err := r.settings(v.File)
-			return "[Match]\n" + match + "\n\n[Link]\nName=" + name + "\n" + settings, err
+			return "[Match]\n" + match + "\n" + hardwareOnly(v) + "\n[Link]\nName=" + name + "\n" + settings, err
 		}
 	}
 	return "", errors.New("it has neither a permanent address nor a path of its own")
@@ -74,6 +74,21 @@ func identities(v *netnames.Preview) []string {
 	}
 	if path := v.Device.Property("ID_PATH"); path != "" {
 		lines = append(lines, "Path="+strings.Map(plainOrWildcard, path))
+	}
+	return lines
+}
+
+// hardwareOnly returns the [Match] lines that keep out a VLAN, a bridge or a switch port, which may report
+// a card's permanent address or path as its own.
+func hardwareOnly(v *netnames.Preview) (lines string) {
+	if devType := v.Device.DevType(); devType != "" {
+		lines = "Type=" + strings.Map(plainOrWildcard, devType) + "\n"
+	} else if v.Device.Attr("type") == "1" {
+		lines = "Type=ether\n"
+	}
+	// Only virtual Ethernet has a kind. InfiniBand, CAN and modems have one in hardware too.
+	if v.Names.Prefix == "en" {
+		lines += "Kind=!*\n"
 	}
 	return lines
 }

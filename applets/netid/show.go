@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/netlinks"
 	"github.com/udevbox/udevbox/engine/netnames"
 	"github.com/udevbox/udevbox/link"
 	"github.com/udevbox/udevbox/naming"
@@ -131,8 +133,16 @@ func (r *report) explain() {
 			r.printTable(rows)
 		}
 		r.Print("\nPicked: ", printable(v.Name+", "+describeChoice(&v)), "\n")
+		if clash := netlinks.ExplainOnboard(v.Device, r.scheme); clash != "" {
+			r.Print("Passed over: ", printable(clash), "\n")
+		}
 		if len(v.AlternativeNames) > 0 {
 			r.Print("Alternative names: ", strings.Join(v.AlternativeNames, " "), "\n")
+		}
+		if edition.Small {
+			r.Print("Address: its explanation", edition.LeftOut, "\n")
+		} else if address := netlinks.ExplainAddress(v.Device, r.scheme); address != "" {
+			r.Print("Address: ", printable(address), "\n")
 		}
 	}
 }

@@ -157,7 +157,7 @@ func TestSuggestGoesByWhatIsMostStable(t *testing.T) {
 		"c188:1": {"its serial number", `ATTRS{serial}=="B????2", SYMLINK`},
 		"c188:2": {"its model", `SUBSYSTEM=="tty", ATTRS{idVendor}=="067b", ATTRS{idProduct}=="2303", SYMLINK`},
 		"c188:4": {"where it is plugged in", `SUBSYSTEM=="tty", KERNELS=="1-6:1.0", SYMLINK`},
-		"eth1":   {"or address", `SUBSYSTEM=="net", ATTR{address}=="52:54:00:00:00:01", NAME=`},
+		"eth1":   {"or address", `ATTR{address}=="52:54:00:00:00:01", ATTR{addr_assign_type}=="0", NAME=`},
 		"eth0":   {"the kernel's name", `SUBSYSTEM=="net", KERNEL=="eth0", NAME=`},
 	} {
 		if got, _ := d.run("suggest", name); !strings.Contains(got, want[0]) || !strings.Contains(got, want[1]) {

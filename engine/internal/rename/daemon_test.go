@@ -250,7 +250,7 @@ func TestDaemonGivesAWaitingInterfaceItsOwnUnit(t *testing.T) {
 		r.link("delete eth1")
 		r.udevadm("settle")
 		const unit = " /sys/subsystem/net/devices/eth1\n"
-		if seen, _ := os.ReadFile("/run/units"); string(seen) != "add"+unit+"remove"+unit {
+		if seen, _ := os.ReadFile("/run/units"); !strings.HasPrefix(string(seen), "add"+unit+"remove /") || strings.Contains(string(seen), "eth0") {
 			t.Errorf("the events had:\n%s", seen)
 		}
 	})

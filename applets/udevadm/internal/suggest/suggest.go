@@ -29,7 +29,7 @@ type candidate struct {
 
 // Rule returns a comment and a rule that matches d and no other device in its tree.
 func Rule(d *device.Device, effects rules.Effects) (string, error) {
-	base := test("SUBSYSTEM", d.Subsystem()) + test("ENV{DEVTYPE}", d.DevType()) + attrs("ATTR", d, "partition")
+	base := test("SUBSYSTEM", d.Subsystem()) + test("ENV{DEVTYPE}", d.DevType()) + attrs("ATTR", d, "partition") + hardwareOnly(d)
 	var others []*device.Device
 	for _, devPath := range d.Tree().Members(d.Subsystem()) {
 		if devPath != d.DevPath() {
@@ -55,6 +55,37 @@ func Rule(d *device.Device, effects rules.Effects) (string, error) {
 		}
 	}
 	return "", errors.New("no rule can tell " + d.DevPath() + " from every other device")
+}
+
+// hardwareOnly keeps out the ports of a switch, which share a card's address and may stand below it in sysfs.
+func hardwareOnly(d *device.Device) string {
+	if d.IfIndex() == 0 || d.Parent() == nil || d.DevType() != "" {
+		return ""
+	}
+	return `ENV{DEVTYPE}=="", `
+}
+
+// permanentAddress matches a card by its own address, and not what borrows it later: a bridge, VLAN or macvlan
+// has no driver above it, and another card in a bond was given the address by a program.
+func permanentAddress(d *device.Device) string {
+	if d.Attr("addr_assign_type") != "0" || strings.Trim(d.Attr("address"), "0:") == "" {
+		return ""
+	}
+	tests := attrs("ATTR", d, "address", "addr_assign_type")
+	if boundDriver(d) != "" {
+		tests = `DRIVERS=="?*", ` + tests
+	}
+	return tests
+}
+
+// boundDriver returns the driver of the nearest device above an interface that has one, or "".
+func boundDriver(d *device.Device) string {
+	for at := d.Parent(); at != nil && d.IfIndex() != 0; at = at.Parent() {
+		if driver := at.Driver(); driver != "" {
+			return driver
+		}
+	}
+	return ""
 }
 
 func comment(d *device.Device, basis, tests string) string {
@@ -88,10 +119,7 @@ func matching(tests string, devices []*device.Device, effects rules.Effects) (pa
 }
 
 func candidates(d *device.Device) []candidate {
-	var identities []string
-	if d.Attr("addr_assign_type") == "0" && strings.Trim(d.Attr("address"), "0:") != "" {
-		identities = append(identities, attrs("ATTR", d, "address"))
-	}
+	identities := []string{permanentAddress(d)}
 	// Above the nearest USB or PCI device, attributes describe hubs and bridges.
 	var model, place string
 	for at, key := d, "ATTR"; at != nil; at, key = at.Parent(), "ATTRS" {
@@ -131,7 +159,8 @@ func distinctions(d *device.Device) []string {
 	return []string{
 		kind, property(d, "ID_USB_INTERFACE_NUM"), attrs("ATTR", d, "bInterfaceNumber"), attrs("ATTR", d, "dev_port"),
 		attrs("ATTR", d, "index"), attrs("ATTR", d, "nsid"), attrs("ATTR", d, "device/port_number"),
-		attrs("ATTR", d, "name"), attrs("ATTR", d, "device/name"),
+		attrs("ATTR", d, "name"), attrs("ATTR", d, "device/name"), attrs("ATTR", d, "phys_port_name"),
+		test("DRIVERS", boundDriver(d)),
 	}
 }
 

@@ -3,9 +3,8 @@ package udev
 import (
 	"bytes"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/hotplug"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -17,11 +16,8 @@ func (s systemLog) Write(line []byte) (int, error) {
 	_, message, _ := bytes.Cut(line, []byte("]: "))
 	_, _ = s.process.Stderr.Write(append([]byte("udev: "), message...))
 	dev := s.process.Roots.Dev
-	if fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0); err == nil {
-		defer rawfs.Close(fd)
-		if unix.Sendto(fd, line[:len(line)-1], 0, &unix.SockaddrUnix{Name: dev + "/log"}) == nil {
-			return len(line), nil
-		}
+	if hotplug.Syslog(dev, line) {
+		return len(line), nil
 	}
 	return len(line), rawfs.CWD.WriteExisting(string(line[:min(len(line), 960)]), dev, "/kmsg")
 }

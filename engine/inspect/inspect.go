@@ -4,6 +4,7 @@ package inspect
 
 import (
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/internal/drivers"
 	"github.com/udevbox/udevbox/engine/internal/match"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 )
@@ -19,3 +20,9 @@ func Report(tree *device.Tree, unmet []Match) string { return match.Report(tree,
 
 // Names returns the node of each device, or else its path in sysfs, with commas between.
 func Names(devices ...*device.Device) string { return match.Names(devices...) }
+
+// MissingDrivers returns the devices that should have a driver and have none, the most important first.
+func MissingDrivers(tree *device.Tree) []drivers.Finding { return drivers.Missing(tree) }
+
+// NewNamer returns what describes hardware in words. The caller closes it.
+func NewNamer(r roots.Roots) drivers.Namer { return drivers.NewNamer(r) }

@@ -117,17 +117,17 @@ func (m Match) candidates(tree *device.Tree) []string {
 	return tree.Scan(nil)
 }
 
-// All returns the devices that satisfy the match now. With initialized, it leaves out those that are not in
-// the database, since their rules have not finished.
+// All returns the devices that satisfy the match now. With initialized, it leaves out those whose rules
+// have not finished.
 func (m Match) All(tree *device.Tree, initialized bool) (found []*device.Device) {
 	if m.IsPath() {
-		if d, err := tree.Find(m.operand); err == nil && (!initialized || d.IsInitialized()) {
+		if d, err := tree.Find(m.operand); err == nil && (!initialized || d.IsProcessed()) {
 			found = append(found, d)
 		}
 		return found
 	}
 	for _, devPath := range m.candidates(tree) {
-		if d := tree.At(devPath); (!initialized || d.IsInitialized()) && m.Fits(d) {
+		if d := tree.At(devPath); (!initialized || d.IsProcessed()) && m.Fits(d) {
 			found = append(found, d)
 		}
 	}

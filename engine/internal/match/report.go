@@ -7,16 +7,29 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/internal/drivers"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // Report explains a wait that timed out: what there is in place of each unmet match, and what hardware lacks a driver.
+// A wait for disks hears only of hardware that can lead to one.
 // Each line starts with a newline and is indented, to follow a message such as "timed out".
 func Report(tree *device.Tree, unmet []Match) string {
-	report := ""
+	report, absent, onlyDisks := "", false, true
 	for _, m := range unmet {
 		report += "\n  " + m.operand + ": " + m.explain(tree)
+		if m.All(tree, false) == nil {
+			absent, onlyDisks = true, onlyDisks && m.onlyDisk
+		}
+	}
+	if !absent {
+		return report
+	}
+	for _, finding := range drivers.Missing(tree) {
+		if finding.Storage || !onlyDisks && !finding.Minor {
+			report += "\n  " + finding.String()
+		}
 	}
 	return report
 }
@@ -24,7 +37,9 @@ func Report(tree *device.Tree, unmet []Match) string {
 // explain says what there is in place of what was wanted.
 func (m Match) explain(tree *device.Tree) string {
 	const maxLines = 40
-	if found := m.All(tree, false); found != nil {
+	if found := m.All(tree, false); found != nil && found[0].IsInitialized() {
+		return Names(found...) + " exists, but its rules have not finished"
+	} else if found != nil {
 		return Names(found...) + " exists, but is not in the database: is the daemon running, and was the device triggered?"
 	}
 	if m.IsPath() {

@@ -31,6 +31,8 @@ type Diagnosis struct {
 	Culprit string
 	// Detail is the error for Failed and Declined, and where the line is for Blacklisted.
 	Detail string
+	// Pending are the modules that Module takes and that are not in the kernel, in the order of loading.
+	Pending []string
 }
 
 // Diagnose says what became of the modules that claim an alias. It loads nothing.
@@ -52,29 +54,27 @@ func (l *Loader) Diagnose(alias string) (worst Diagnosis) {
 }
 
 func (l *Loader) diagnose(c *catalog, t target) Diagnosis {
-	if l.isLive(t.module) {
-		return Diagnosis{Loaded, t.module, t.module, ""}
-	}
-	if line := c.blacklist.named(t.module); line != nil {
-		return Diagnosis{Blacklisted, t.module, t.module, line.origin}
-	}
-	if line := c.aliases.first(t.alias); line.value == "off" {
-		return Diagnosis{Blacklisted, t.alias, t.alias, line.origin}
-	}
-	steps, err := c.plan(t, false)
-	if err != nil {
-		return Diagnosis{Failed, t.module, t.module, err.Error()}
-	} else if steps == nil { // It is built in.
-		return Diagnosis{Loaded, t.module, t.module, ""}
+	d := Diagnosis{State: NotLoaded, Module: t.module, Culprit: t.module}
+	steps, err := c.plan(t, variant{})
+	switch line, alias := c.blacklist.named(t.module), c.aliases.first(t.alias); {
+	case err != nil:
+		d.State, d.Detail = Failed, err.Error()
+	case steps == nil || l.isLive(t.module): // A built-in module has no steps.
+		d.State = Loaded
+	case line != nil:
+		d.State, d.Detail = Blacklisted, line.origin
+	case alias.value == "off":
+		d.State, d.Module, d.Culprit, d.Detail = Blacklisted, alias.name, alias.name, alias.origin
 	}
 	for _, s := range steps {
-		if s.required && !l.isLive(s.module) {
-			if state, detail := l.obstacle(c, s); state != NotLoaded {
-				return Diagnosis{state, t.module, s.module, detail}
+		if d.State == NotLoaded && s.required && !l.isLive(s.module) {
+			d.Pending = append(d.Pending, s.module)
+			if d.State, d.Detail = l.obstacle(c, s); d.State != NotLoaded {
+				d.Culprit = s.module
 			}
 		}
 	}
-	return Diagnosis{NotLoaded, t.module, t.module, ""}
+	return d
 }
 
 // obstacle returns what stands in the way of one step, or NotLoaded if nothing is known to.

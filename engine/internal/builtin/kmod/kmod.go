@@ -118,7 +118,7 @@ func (l *Loader) plans(alias string, log logger.Logger) (plans [][]step) {
 				log.Debug("module ", module, " is blacklisted")
 			} else if l.isLive(module) {
 				log.Debug("module ", module, " is loaded already")
-			} else if steps, err := c.plan(target{module, alias}, false); err != nil {
+			} else if steps, err := c.plan(target{module, alias}, variant{}); err != nil {
 				log.Warn("cannot load module ", module, ": ", err.Error())
 			} else {
 				plans = append(plans, steps)

@@ -176,6 +176,21 @@ func TestModulesWithoutAnIndexAreReportedOnce(t *testing.T) {
 	}
 }
 
+func TestAFailureIsRememberedUntilALoadSucceeds(t *testing.T) {
+	b := newBench(t, map[string]string{modules + "/k/base.ko": "", modules + "/k/middle.ko": ""})
+	b.fails = map[string]error{"base": unix.ENOEXEC}
+	b.expect(t, "middle", "base")
+	if d := New(b.system).Diagnose("middle"); d.State != Failed || d.Culprit != "base" || !strings.Contains(d.Detail, "another kernel") {
+		t.Errorf("after the failure: %+v", d)
+	}
+	b.fails = nil
+	b.expect(t, "base", "base")
+	b.Write("/sys/module/base/initstate", "going\n")
+	if d := b.Diagnose("middle"); d.State != NotLoaded {
+		t.Errorf("after the success: %+v", d)
+	}
+}
+
 func TestDryRun(t *testing.T) {
 	b := newBench(t, map[string]string{"/sys/module/base/initstate": "live\n", "/etc/modprobe.d/a.conf": "install middle up"})
 	b.system.DryRun = true

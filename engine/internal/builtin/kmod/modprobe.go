@@ -7,14 +7,17 @@ import (
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/builtin/kmod/index"
+	"github.com/udevbox/udevbox/engine/leaf/cmdline"
+	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // Request is what a person or a program asks of modprobe. Unlike a rule, they want to hear of a failure.
 type Request struct {
-	Name    string // a module's name, or an alias
-	Options string // for the module itself, after those of the configuration
+	Name       string   // a module's name, or an alias
+	Parameters []string // NAME=VALUE for the module itself, after the options of the configuration
 
 	UseBlacklist   bool // also for a module that is asked for by its name; for an alias it always counts
 	IgnoreCommands bool // the module's own install, remove and softdep lines do not count
@@ -40,11 +43,6 @@ func (r *Request) announceStep(s step) {
 	}
 }
 
-// NotFoundError says that no module has a name or alias.
-type NotFoundError struct{ Name, Dir string }
-
-func (e *NotFoundError) Error() string { return "module " + e.Name + " not found in " + e.Dir }
-
 // choice is a module that a request names, and the steps that load it. A built-in module has none.
 type choice struct {
 	module      string
@@ -52,7 +50,7 @@ type choice struct {
 	blacklisted bool
 }
 
-func (l *Loader) choose(r *Request) (choices []choice, err error) {
+func (l *Loader) choose(r *Request, listing bool) (choices []choice, err error) {
 	alias := index.Normal(r.Name)
 	l.consult(l.system.Log, func(c *catalog) {
 		modules := c.modules(alias)
@@ -60,50 +58,55 @@ func (l *Loader) choose(r *Request) (choices []choice, err error) {
 			modules = c.builtIn(alias)
 		}
 		if modules == nil {
-			err = &NotFoundError{r.Name, c.dir}
+			err = errors.New("module " + r.Name + " not found in directory " + c.dir)
 		}
 		for _, module := range modules {
-			steps, planErr := c.plan(target{module, alias}, r.IgnoreCommands)
+			steps, planErr := c.plan(target{module, alias}, variant{bare: r.IgnoreCommands, listing: listing})
 			if planErr != nil {
 				err = &failure{module, planErr}
 			}
 			blacklisted := c.blacklist.named(module) != nil && (r.UseBlacklist || module != alias)
-			choices = append(choices, choice{module, r.withOptions(steps, module), blacklisted})
+			choices = append(choices, choice{module, r.withParameters(steps, module), blacklisted})
 		}
 	})
 	return choices, err
 }
 
-func (r *Request) withOptions(steps []step, module string) []step {
-	for i := range steps {
-		if steps[i].module == module {
-			steps[i].options = text.Trim(steps[i].options + " " + r.Options)
+func (r *Request) withParameters(steps []step, module string) []step {
+	at := slices.IndexFunc(steps, func(s step) bool { return s.module == module })
+	if at < 0 {
+		return steps
+	}
+	for _, parameter := range r.Parameters {
+		// The kernel splits at spaces, so a value that has some needs the quotes that the shell took.
+		if name, value, _ := strings.Cut(parameter, "="); strings.Contains(value, " ") && value[0] != '"' && value[0] != '\'' {
+			parameter = name + `="` + value + `"`
 		}
+		steps[at].options = text.TrimLeft(steps[at].options + " " + parameter)
 	}
 	return steps
 }
 
-// Modules returns the modules that a request names.
-func (l *Loader) Modules(r Request) (modules []string, err error) {
-	choices, err := l.choose(&r)
+// Name announces the modules that a request stands for.
+func (l *Loader) Name(r Request) error {
+	choices, err := l.choose(&r, false)
 	for _, c := range choices {
-		modules = append(modules, c.module)
+		r.announce(c.module)
 	}
-	return modules, err
+	return err
 }
 
 // Describe announces all that Load would do on a kernel with no module loaded.
 func (l *Loader) Describe(r Request) error {
-	choices, err := l.choose(&r)
+	choices, err := l.choose(&r, true)
 	for _, c := range choices {
 		if c.blacklisted {
 			continue
 		}
-		if c.steps == nil {
-			r.announce("builtin " + c.module)
-		}
 		for _, s := range c.steps {
-			if s.path != "" || s.command != "" {
+			if s.builtIn {
+				r.announce("builtin " + s.module)
+			} else if s.path != "" || s.command != "" {
 				r.announceStep(s)
 			} else if s.required {
 				err = &failure{s.module, errNoModule}
@@ -115,7 +118,7 @@ func (l *Loader) Describe(r Request) error {
 
 // Load loads the modules that a request names. One that is loaded, built in or blacklisted is no error.
 func (l *Loader) Load(r Request) error {
-	choices, err := l.choose(&r)
+	choices, err := l.choose(&r, false)
 	if err != nil {
 		return err
 	}
@@ -135,7 +138,7 @@ func (l *Loader) Load(r Request) error {
 
 // Remove unloads the modules that a request names, and then those that only they needed.
 func (l *Loader) Remove(r Request) error {
-	choices, err := l.choose(&r)
+	choices, err := l.choose(&r, false)
 	for _, c := range choices {
 		if cause := l.remove(&r, c); cause != nil {
 			err = errors.Join(err, errors.New("cannot remove module "+c.module+": "+cause.Error()))
@@ -201,4 +204,9 @@ func (l *Loader) unloadUnused(r *Request, module string) error {
 func (l *Loader) moduleAttr(module, name string) string {
 	value, _ := rawfs.CWD.ReadFile(64, l.system.Roots.Sys, "/module/", module, "/", name)
 	return text.Trim(value)
+}
+
+// Standalone returns a Loader for a program that has no engine. With dryRun it changes nothing.
+func Standalone(r roots.Roots, log logger.Logger, dryRun bool) *Loader {
+	return New(&builtin.System{Roots: r, Log: log, DryRun: dryRun, Cmdline: func() cmdline.Line { return cmdline.Read(r.Proc) }})
 }

@@ -19,6 +19,7 @@ type step struct {
 	options   string
 	command   string // an install command, which runs instead
 	required  bool   // the later steps are pointless if it fails
+	builtIn   bool   // there is nothing to do; only a listing has such steps
 	forbidden bool   // module_blacklist= names it, so the kernel will refuse it
 }
 
@@ -31,15 +32,19 @@ type planner struct {
 	placed    map[string]bool // false from when a module is first met until it has its step
 	required  map[string]bool
 	postponed []target // soft dependencies that need a module which has no step yet
-	bare      string   // a module whose install command and soft dependencies do not count
+	goal      string
+	variant
 }
 
-// plan returns the steps that load a module. With bare, its own install command and soft dependencies are left out.
-func (c *catalog) plan(t target, bare bool) ([]step, error) {
-	p := planner{catalog: c, placed: map[string]bool{}, required: map[string]bool{t.module: true}}
-	if bare {
-		p.bare = t.module
-	}
+// variant asks for another plan than the one that a rule follows.
+type variant struct {
+	bare    bool // the module's own install command and soft dependencies do not count
+	listing bool // built-in modules get a step too
+}
+
+// plan returns the steps that load a module.
+func (c *catalog) plan(t target, v variant) ([]step, error) {
+	p := planner{catalog: c, placed: map[string]bool{}, required: map[string]bool{t.module: true}, goal: t.module, variant: v}
 	if err := p.add(t, "", 1); err != nil {
 		return nil, err
 	}
@@ -65,6 +70,9 @@ func (p *planner) add(t target, knownPath string, depth int) error {
 	if path != "" {
 		path = p.absolute(path)
 	} else if p.lookup(&p.builtinIndex, t.module) != nil {
+		if p.placed[t.module] = true; p.listing {
+			p.steps = append(p.steps, step{module: t.module, builtIn: true})
+		}
 		return nil
 	}
 	p.placed[t.module] = false
@@ -81,7 +89,7 @@ func (p *planner) add(t target, knownPath string, depth int) error {
 
 	own := step{module: t.module, path: path, options: p.optionsFor(t.module, t.alias)}
 	var before, after []string
-	if t.module != p.bare {
+	if !p.bare || t.module != p.goal {
 		before, after = p.softdepsOf(t.module)
 		own.command = p.installs.first(t.module).value
 	}
@@ -122,11 +130,15 @@ func (c *catalog) knows(alias string) bool {
 	return c.modules(alias) != nil || c.builtIn(alias) != nil
 }
 
-// expand returns the loadable modules of names or aliases.
-func (c *catalog) expand(aliases []string) (targets []target) {
+// expand returns the modules of names or aliases.
+func (p *planner) expand(aliases []string) (targets []target) {
 	for _, alias := range aliases {
 		alias = index.Normal(alias)
-		for _, module := range c.modules(alias) {
+		modules := p.modules(alias)
+		if modules == nil && p.listing {
+			modules = p.builtIn(alias)
+		}
+		for _, module := range modules {
 			targets = append(targets, target{module, alias})
 		}
 	}

@@ -8,8 +8,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/udevbox/udevbox/engine/config"
-	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -18,8 +16,7 @@ import (
 //
 // When ctx ends first, the error wraps the context's and lists the labels that there are.
 func WaitForLabel(ctx context.Context, label string) (node string, err error) {
-	settings, _ := config.Load(roots.Host(), os.Getenv) // Whoever manages the devices reports its faults.
-	return waitForLabel(ctx, settings.Roots.Dev+"/disk/by-label", label)
+	return waitForLabel(ctx, configuredRoots().Dev+"/disk/by-label", label)
 }
 
 // waitForLabel looks now and then, since neither a hotplug helper nor a daemon in another network namespace can be heard.

@@ -40,6 +40,7 @@ func verbs() []verb {
 		{"control", "Give orders to the daemon", controlCommand, runControl},
 		{"monitor", "Print events as they happen", monitorCommand, runMonitor},
 		{"wait", "Wait for a device, by path or by property", waitCommand, runWait},
+		{"list", "List disks, interfaces and hardware that lacks a driver", listCommand, runList},
 	}
 	if !edition.Small {
 		deviceVerbs = append(deviceVerbs,

@@ -55,9 +55,11 @@ func (c *content) errorAt(line int, cause string) error {
 }
 
 func parse(name, source string) (*content, error) {
-	c, number := &content{name: name}, 0
+	c, number, padded := &content{name: name}, 0, isPadded(source)
 	for line := range strings.Lines(source) {
-		number++
+		if number++; padded {
+			line = text.TrimRight(line)
+		}
 		if line = text.TrimLeft(strings.TrimSuffix(line, "\n")); line == "" || line[0] == '#' {
 			continue
 		}
@@ -74,6 +76,27 @@ func parse(name, source string) (*content, error) {
 		}
 	}
 	return c, nil
+}
+
+// isPadded reports whether a terminal, mail program or editor has put spaces at the ends of the lines. A property or an
+// attribute can end in a space of its own, so the sign is one on a line that cannot.
+func isPadded(source string) bool {
+	for line := range strings.Lines(source) {
+		line = strings.TrimSuffix(line, "\n")
+		bare := text.Trim(line)
+		if len(text.TrimRight(line)) == len(line) || strings.HasPrefix(bare, "#") {
+			continue
+		}
+		kind, rest, _ := strings.Cut(bare, ":")
+		key, _, _ := strings.Cut(text.TrimLeft(rest), "=")
+		switch {
+		case kind == "A":
+		case kind == "E" && !strings.Contains(" DEVPATH DEVNAME DEVTYPE DEVLINKS DRIVER SUBSYSTEM MAJOR MINOR INTERFACE IFINDEX ", " "+key+" "):
+		default:
+			return true
+		}
+	}
+	return false
 }
 
 func isName(s string) bool { return s != "" && s[0] != '.' && !strings.Contains(s, "/") }

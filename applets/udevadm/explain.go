@@ -7,6 +7,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/applets/udevadm/internal/explain"
+	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
@@ -30,7 +31,9 @@ func runExplain(p *cli.Process, line getopt.Line) error {
 		run, err := explain.Evaluate(t.engine, t.worker, t.event)
 		if err != nil {
 			return err
-		} else if len(line.Operands) == 1 {
+		}
+		run.Programs = lint.Programs{Top: t.engine.Config.Roots.Top, Elsewhere: line.Has("root")}
+		if len(line.Operands) == 1 {
 			p.Print(run.Overview())
 			return nil
 		}

@@ -13,7 +13,7 @@ func newBench(t *testing.T) *desk {
 	d.Add(`
 		/devices/pci0/0000:00:14.0 bus/pci vendor=0x8086 device=0xa36d
 		` + benchHub + ` bus/usb DEVTYPE=usb_device idVendor=1d6b idProduct=0002 serial=0000:00:14.0
-		` + benchHub + `/1-2 bus/usb DEVTYPE=usb_device idVendor=0403 idProduct=6a01 serial=A1
+		` + benchHub + `/1-2 bus/usb DEVTYPE=usb_device idVendor=0403 idProduct=6a01 serial=A1 MAJOR=189 MINOR=1 DEVNAME=bus/usb/001/002
 		` + benchHub + `/1-2/1-2:1.0 bus/usb DEVTYPE=usb_interface DRIVER=ftdi_sio bInterfaceNumber=00
 		` + benchHub + `/1-2/1-2:1.0/tty/ttyUSB0 tty MAJOR=188 MINOR=0 DEVNAME=ttyUSB0
 		/devices/pci0/0000:00:03.0 bus/pci vendor=0x8086 device=0x100e
@@ -59,15 +59,15 @@ func TestExplainSaysWhyARuleDidNotFire(t *testing.T) {
     on 1-2:1.0 (usb): ATTRS{bInterfaceNumber}=="00"
   this form works:
     ATTRS{bInterfaceNumber}=="00", ENV{.99_local_1_1}="1"
-    ATTRS{idVendor}=="0403", ATTRS{serial}=="A1", ENV{.99_local_1_1}=="1", SYMLINK+="gps", KERNEL=="tty*"`,
+    ATTRS{idVendor}=="0403", ENV{.99_local_1_1}=="1", ATTRS{serial}=="A1", SYMLINK+="gps", KERNEL=="tty*"`,
 		"2": `2: does not fire
   ATTR{serial}=="A1" fails: there is no such attribute
     it holds on the parent 1-2: write ATTRS{serial}=="A1"`,
 		"3": `3: does not fire
   ATTRS{idProduct}=="6A01" fails on the device and on each of its parents
     on 1-2 it is "6a01"
-    only the spelling differs: write ATTRS{idProduct}=="6a01"
-    on usb1 it is "0002"`,
+    on usb1 it is "0002"
+    only the spelling differs: write ATTRS{idProduct}=="6a01"`,
 		"4": `4: does not fire
   KERNEL=="ttyACM*" fails: it is "ttyUSB0"`,
 		"6": `6: fires

@@ -1,6 +1,7 @@
 package udevadm
 
 import (
+	"errors"
 	"io"
 	"slices"
 	"strconv"
@@ -14,6 +15,7 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/ordered"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/rules"
 	"github.com/udevbox/udevbox/hwdb"
 	"github.com/udevbox/udevbox/link"
@@ -22,8 +24,9 @@ import (
 func verifyCommand() getopt.Command {
 	return getopt.Command{
 		Usage: "[OPTION]... [FILE|DIR]...",
-		About: "Check rules, link and hwdb files, or else all that are installed. A file with any finding fails.\n" +
-			"An error drops its rule, a warning is a likely mistake, and a note is about style or an old spelling.",
+		About: "Check rules, link and hwdb files and udev.conf, or else all that are installed. A file with any finding fails.\n" +
+			"An error drops its rule, a warning is a likely mistake, and a note is about style or an old spelling.\n" +
+			"A program that cannot run fails only the files that this machine's administrator has installed.",
 		Options: optionsNamed("resolve-names no-style no-summary root"),
 		Examples: `udevadm verify
 udevadm verify 99-adapter.rules 10-lan.link
@@ -33,6 +36,7 @@ udevadm verify --root=rootfs --no-style`,
 
 // verification gathers the files to check, and what is wrong in them.
 type verification struct {
+	settings *config.Config
 	checked  ordered.Map     // their paths
 	rules    []conffile.File // those to check, in their places among the ones that apply
 	failed   ordered.Map
@@ -47,10 +51,12 @@ func runVerify(p *cli.Process, line getopt.Line) error {
 	}
 	defer settings.cleanup()
 	applied, unlisted := settings.RulesFiles()
-	v := verification{rules: slices.Clone(applied), noStyle: line.Has("no-style")}
+	v := verification{settings: &settings.Config, rules: slices.Clone(applied), noStyle: line.Has("no-style")}
 	if len(line.Operands) == 0 {
 		v.note(unlisted...)
-		v.addInstalled(&settings.Config, applied)
+		if v.addInstalled(applied); line.Has("root") && v.checked.Len() == 0 {
+			return errors.New("there are no rules, link or hwdb files below " + settings.Roots.Top)
+		}
 	}
 	for _, name := range line.Operands {
 		file, err := findFile(&settings.Config, applied, name)
@@ -68,15 +74,34 @@ func runVerify(p *cli.Process, line getopt.Line) error {
 		options.Resolve = rules.ResolveNever // An image without accounts is no fault of its rules.
 	}
 	set, findings := rules.Load(v.rules, options)
-	for _, finding := range append(findings, lint.Rules(set)...) {
+	for _, finding := range append(findings, lint.Rules(set, options.Resolve == rules.ResolveEarly)...) {
 		if v.checked.Has(finding.File) {
 			v.note(finding)
 		}
 	}
+	v.checkPrograms(set, applied, line.Has("root"))
 	return v.report(p, line)
 }
 
-func (v *verification) addInstalled(settings *config.Config, applied []conffile.File) {
+// checkPrograms warns of programs that cannot run. That fails no file which may be meant for another root, where
+// they may be installed later, and no vendor's, whose programs often come with an optional package.
+func (v *verification) checkPrograms(set *rules.Set, applied []conffile.File, elsewhere bool) {
+	for _, finding := range (lint.Programs{Top: v.settings.Roots.Top, Elsewhere: elsewhere}).Rules(set) {
+		if !v.checked.Has(finding.File) {
+			continue
+		}
+		v.findings = append(v.findings, finding)
+		isFile := func(file conffile.File) bool {
+			return sameFile(file.Path, finding.File) && lint.IsLocal(file, &v.settings.Roots)
+		}
+		if !elsewhere && slices.ContainsFunc(applied, isFile) {
+			v.failed.Add(finding.File)
+		}
+	}
+}
+
+func (v *verification) addInstalled(applied []conffile.File) {
+	settings := v.settings
 	for _, file := range applied {
 		if file.Builtin == "" {
 			v.checked.Add(file.Path)
@@ -96,7 +121,10 @@ func (v *verification) addDirectory(dir string) {
 	v.note(unlisted...)
 	for _, file := range files {
 		isRules := strings.HasSuffix(file.Name, ".rules")
-		if isRules || strings.HasSuffix(file.Name, ".link") || strings.HasSuffix(file.Name, ".hwdb") {
+		isSettings := file.Name == "udev.conf" || strings.HasSuffix(dir, "udev.conf.d") && strings.HasSuffix(file.Name, ".conf")
+		if isRules && isDirectory(file.Path) {
+			continue
+		} else if isRules || isSettings || strings.HasSuffix(file.Name, ".link") || strings.HasSuffix(file.Name, ".hwdb") {
 			v.add(file)
 		}
 		if holdsRules || strings.Contains(strings.ToLower(file.Name), ".rul") {
@@ -122,6 +150,10 @@ func (v *verification) add(file conffile.File) {
 		v.note(hwdb.Check(file.Path)...)
 	case strings.HasSuffix(file.Name, ".link"), strings.HasSuffix(rawfs.Parent(file.Path), ".link.d"):
 		v.note(link.Check(file.Path)...)
+	case file.Name == "udev.conf", strings.HasSuffix(rawfs.Parent(file.Path), "udev.conf.d"):
+		v.note(checkSettings(v.settings.Roots, file.Path)...)
+	case strings.HasSuffix(file.Name, ".conf") && file.Path != v.settings.RulesPath:
+		v.note(conffile.Finding{File: file.Path, Cause: "verify does not know this kind of file", Remedy: "name a .rules, .link or .hwdb file, udev.conf or mdev.conf"})
 	default:
 		// It is checked as if it were installed, in place of any file of its name.
 		at := 0
@@ -135,6 +167,17 @@ func (v *verification) add(file conffile.File) {
 		v.rules[at] = file
 	}
 	v.checked.Add(file.Path)
+}
+
+// checkSettings returns what is wrong in udev.conf or one of its drop-ins.
+func checkSettings(r roots.Roots, path string) []conffile.Finding {
+	_, findings := config.Load(r, func(variable string) string {
+		if variable == "UDEV_CONFIG_FILE" {
+			return path
+		}
+		return ""
+	})
+	return findings
 }
 
 // checkEnding warns of a file in a rules directory that will not be read.

@@ -3,6 +3,7 @@ package udevadm
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -13,6 +14,7 @@ const localRules = "/etc/udev/rules.d/99-local.rules"
 
 func TestVerifyNamesEachMistake(t *testing.T) {
 	d := newDesk(t)
+	d.Write("/etc/group", "disk:x:6:\n")
 	for _, c := range []struct{ rule, headline, remedy string }{
 		{`KERNEL==“sda”, MODE="0660"`, `1:9: error: typographic quote “ in place of a plain one`, `type it again as "`},
 		{"KERNEL==\"sda\",\u00a0MODE=\"0660\"", `1:15: error: no-break or invisible space '\u00a0'`, "type it again as a plain space"},
@@ -34,11 +36,30 @@ func TestVerifyNamesEachMistake(t *testing.T) {
 		{`KERNEL=="/dev/sda", MODE="0660"`, `1:1: warning: "/dev/sda" never matches`, `write KERNEL=="sda"`},
 		{`ACTION=="added", MODE="0660"`, `1:1: warning: "added" never matches: it is no action`, "choose from add, change"},
 		{`RUN+="/bin/echo 1 > /tmp/x"`, `1:1: warning: RUN starts no shell, so ">" is passed`, `write RUN+="/bin/sh -c '/bin/echo 1 > /tmp/x'"`},
-		{`RUN+="/bin/date | logger"`, `RUN starts no shell, so "|"`, "/bin/sh -c"},
+		{`RUN+="/bin/echo | logger"`, `RUN starts no shell, so "|"`, "/bin/sh -c"},
 		{`RUN+="/bin/sh -c 'true' && reboot"`, `RUN starts no shell, so "&&"`, "/bin/sh -c"},
 		{`KERNEL=="a", KERNEL=="b|c", MODE="0660"`, `1:14: warning: the rule never fires, as KERNEL=="a" and KERNEL=="b|c" cannot both hold`, `"a|b"`},
 		{`ENV{A}=="?*", ENV{A}!="?*", MODE="0660"`, "1:15: warning: the rule never fires", `"a|b"`},
 		{`KERNEL=="a", KERNEL=="a", MODE="0660"`, `1:14: warning: KERNEL=="a" is in the rule twice`, "remove one"},
+		{`KERNEL=="a*", KERNEL=="bc*|d?", MODE="0660"`, "1:15: warning: the rule never fires", `"a|b"`},
+		{`KERNEL!="", KERNEL=="?*", MODE="0660"`, `1:13: warning: KERNEL=="?*" is in the rule twice, once as KERNEL!=""`, "remove one"},
+		{`KERNEL=="|a|b", KERNEL=="b|a|", MODE="0660"`, `1:17: warning: KERNEL=="b|a|" is in the rule twice`, "remove one"},
+		{`MODE="0666"`, `1:1: warning: the rule tests nothing, so MODE="0666" applies to every device`, "add a test"},
+		{`KERNEL=="a", MODE="0660",`, "1:25: note: a comma after the last key", "remove it"},
+		{`KERNEL=="a”, MODE="0660"`, "1:11: error: typographic quote ” in place of a plain one", "type it again"},
+		{`KERNEL=="a”, SUBSYSTEM==“b", MODE="0660"`, "1:1: warning: typographic quote ” in the value of KERNEL is plain text", "type it again"},
+		{`KERNEL=="a", RUN+="/bin/sh -c ‘date >/x’"`, "1:14: warning: typographic quote ‘ in the value of RUN", "type it again"},
+		{`KERNEL=="ttyUSB[0-9]+", MODE="0660"`, `1:1: warning: "ttyUSB[0-9]+" is a shell pattern, not a regular expression, so + has no`, `write KERNEL=="ttyUSB[0-9]*"`},
+		{`KERNEL=="^tty(S|USB)\d$", MODE="0660"`, "not a regular expression, so ^ has no", `write KERNEL=="ttyS[0-9]|ttyUSB[0-9]"`},
+		{`KERNEL=="sd.*", MODE="0660"`, "not a regular expression, so .* has no", `write KERNEL=="sd*"`},
+		{`ENV{A}=="x[a-f]{2}", MODE="0660"`, "not a regular expression, so {N} has no", `write ENV{A}=="x[a-f][a-f]"`},
+		{`ATTRS{idvendor}=="0403", MODE="0660"`, "1:1: warning: there is no attribute idvendor: the kernel writes idVendor", `write ATTRS{idVendor}=="0403"`},
+		{`KERNEL=="a", TAG:="uaccess"`, "1:17: warning: TAG with := blocks every later tag here", "use +="},
+		{`RESULT=="a", PROGRAM="/bin/true"`, "1:1: warning: RESULT stands before PROGRAM, but is tested after it", "put it after PROGRAM"},
+		{`KERNEL=="a", OWNER="12345"`, "1:14: warning: no user has the ID 12345", "add the user"},
+		{`KERNEL=="a", GROUP="12345"`, "1:14: warning: no group has the ID 12345", "add the group"},
+		{`KERNEL=="a", ENV{MODALIAS}=""`, "1:14: note: MODALIAS belongs to the kernel or to udev, and systemd 262 drops", "another name"},
+		{`KERNEL=="a", ENV{a-b}="1"`, `1:14: note: systemd 262 does not set a property named "a-b"`, "use only letters"},
 		{`KERNEL=="a"`, "1:1: warning: the rule only compares", "add an assignment"},
 		{`LABEL="end"`, `1:1: note: no GOTO leads to LABEL="end"`, "remove it"},
 		{`KERNEL=="a" MODE="0660"`, "1:13: note: no comma before MODE", "add one"},
@@ -50,10 +71,10 @@ func TestVerifyNamesEachMistake(t *testing.T) {
 		{`OPTIONS="ignore_device"`, "warning: option ignore_device is from the 2005 manual, and as the rule tests nothing", "add a test"},
 		{`KERNELS=="a", OPTIONS="last_rule"`, "warning: option last_rule is from the 2005 manual, and is ignored on a devtmpfs because this is a modern file (it has KERNELS on line 1)", "GOTO"},
 		{`KERNEL=="a", OPTIONS="ignore_device"`, "note: option ignore_device is from the 2005 manual", "MODE:="},
-		{`OPTIONS="ignore_remove"`, "note: option ignore_remove is from the 2005 manual", "drop the option"},
-		{`OPTIONS="all_partitions"`, "note: option all_partitions is from the 2005 manual", "drop the option"},
-		{`SYMLINK+="cdrom%e"`, "1:16: note: %e is from the 2005 manual", "use %n"},
-		{`SYMLINK+="%3s{model}"`, "1:11: note: a length in a substitution is from the 2005 manual", "PROGRAM"},
+		{`KERNEL=="a", OPTIONS="ignore_remove"`, "note: option ignore_remove is from the 2005 manual", "drop the option"},
+		{`KERNEL=="a", OPTIONS="all_partitions"`, "note: option all_partitions is from the 2005 manual", "drop the option"},
+		{`SYMLINK+="cdrom%e", KERNEL=="a"`, "1:16: note: %e is from the 2005 manual", "use %n"},
+		{`SYMLINK+="%3s{model}", KERNEL=="a"`, "1:11: note: a length in a substitution is from the 2005 manual", "PROGRAM"},
 		{`KERNEL=="video*", NAME="v4l/%k"`, "1:19: note: NAME for a node is from the 2005 manual", `write SYMLINK+="v4l/%k"`},
 		{`SUBSYSTEM=="block", NAME="boot"`, "1:21: note: NAME for a node is from the 2005 manual", `write SYMLINK+="boot"`},
 	} {
@@ -72,7 +93,12 @@ func TestVerifyLeavesSoundRulesAlone(t *testing.T) {
 	d.Write(localRules, `ATTRS{idVendor}=="1[aA]86", ATTRS{idProduct}==i"7A23", ATTRS{vendor}=="ACE", ATTRS{device}=="CAFE", MODE="0660"
 ATTR{idVendor}=="1A86|1a86", ATTR{address}=="?*", ENV{ID_VENDOR_ID}=="0x8086", KERNELS=="PNP0C0A:00", ACTION=="add|*bind", MODE="0660"
 KERNEL=="sd*", KERNEL!="sda", KERNEL=="*1", TAG=="a", TAG=="b", ENV{A}!="1", ENV{A}!="2", ENV{ID_SERIAL}="fixed"
-RUN+="/bin/sh -c 'echo 1 > /tmp/x && true'", RUN+="/bin/sh -c date>/tmp/x", PROGRAM="/bin/grep -E a|b /etc/x"
+RUN+="/bin/sh -c 'echo 1 > /tmp/x && true'", RUN+="/bin/sh -c date>/tmp/x", PROGRAM="/bin/echo -E a|b /etc/x"
+KERNEL=="a|b", KERNEL=="a|c", KERNEL=="*", KERNEL=="c*|a*", ATTRS{name}=="Bob’s Mouse (1|2", KERNELS=="1-1.*", PROGRAM="ata_id", RESULT=="b"
+KERNEL=="eth0.*", ATTRS{model}=="Pro+ (2)", OWNER="999", TEST=="/optional", RUN+="/optional", RUN+="$env{COMMAND}"
+OPTIONS+="static_node=fuse", MODE="0666"
+KERNEL!="a", GOTO="end"
+MODE="0600"
 SUBSYSTEM=="net", NAME="lan", ATTR{mtu}="9000", GROUP="absent", GOTO="end"
 LABEL="end"
 `)
@@ -111,7 +137,7 @@ func TestVerifyChecksLinkAndHwdbFilesBelowARoot(t *testing.T) {
 	d.Write("/image/etc/systemd/network/10-lan.link", "[Match]\nDriver=e1000\n[Link]\nNmae=lan\n")
 	d.Write("/image/etc/udev/hwdb.d/10.hwdb", "usb:v1*\nNAME=one\n")
 	d.Write("/image/etc/group", "disk:x:6:\n")
-	d.Write("/image"+localRules, `GROUP="disk" MODE="0660"`+"\n"+`GROUP="dsik"`)
+	d.Write("/image"+localRules, `KERNEL=="a", GROUP="disk" MODE="0660"`+"\n"+`KERNEL=="a", GROUP="dsik"`)
 	root := "--root=" + d.Roots.Top + "/image"
 	got, exit := d.run("verify", root)
 	for _, want := range []string{"10-lan.link:4:1: warning: ", "    Nmae=lan\n", "10.hwdb:2:1: error: ", `GROUP="dsik" is ignored`, "note: no comma", "Fail:    3"} {
@@ -130,6 +156,20 @@ func TestDebiansRulesHaveNoError(t *testing.T) {
 		if len(files) == 0 || strings.Contains(got, ": error: ") || strings.Contains(got, "never") || strings.Contains(got, "\n0 udev") {
 			t.Errorf("%s has %d files:\n%s", name, len(files), got)
 		}
+	}
+}
+
+func TestTheRulesOfNewerReleasesHaveNoFinding(t *testing.T) {
+	for name, suite := range map[string]lab.Suite{"257": lab.Debian13, "262": lab.Sid} {
+		t.Run(name, func(t *testing.T) {
+			files, _ := filepath.Glob(suite.Udev(t) + "/usr/lib/udev/rules.d/*.rules")
+			got, exit := newDesk(t).run(append([]string{"verify"}, files...)...)
+			// Whether their programs are there depends on this machine.
+			others := len(regexp.MustCompile(`: (error|warning|note): `).FindAllString(got, -1)) - strings.Count(got, ": there is no program ")
+			if len(files) < 30 || exit != 0 || others != 0 {
+				t.Errorf("%d files give the exit code %d and\n%s", len(files), exit, got)
+			}
+		})
 	}
 }
 

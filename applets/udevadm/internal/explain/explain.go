@@ -6,13 +6,22 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
+	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
+	"github.com/udevbox/udevbox/engine/netlinks"
+	"github.com/udevbox/udevbox/engine/netnames"
 	"github.com/udevbox/udevbox/engine/rules"
 )
 
 // Run is one traced event.
 type Run struct {
+	// Programs says where to look for the programs that rules name.
+	Programs lint.Programs
+
+	device   *device.Device   // as sysfs and the database have it
+	others   []*device.Device // see otherDevices
 	engine   *event.Engine
 	worker   *event.Worker
 	set      *rules.Set
@@ -69,6 +78,7 @@ func Evaluate(engine *event.Engine, worker *event.Worker, eventText string) (*Ru
 		return nil, err
 	}
 	advance(nil)
+	r.device = engine.Tree.At(worker.Device.DevPath())
 	return r, nil
 }
 
@@ -171,8 +181,21 @@ func (r *Run) Overview() string {
 			r.sayDefault(kind)
 		}
 	}
+	if d.IfIndex() != 0 {
+		r.sayInterface()
+	}
 	r.sayNearMisses()
 	return r.said()
+}
+
+func (r *Run) sayInterface() {
+	scheme, _ := netnames.Scheme(r.engine.Cmdline, r.engine.Getenv) // The engine has warned of a bad one.
+	if address := netlinks.ExplainAddress(r.worker.Device, scheme); address != "" {
+		r.say(cli.Padded("address", 10), address)
+	}
+	if onboard := netlinks.ExplainOnboard(r.worker.Device, scheme); onboard != "" {
+		r.say(cli.Padded("onboard", 10), onboard)
+	}
 }
 
 func (r *Run) sayChanges(kind string) (found bool) {
@@ -186,6 +209,9 @@ func (r *Run) sayChanges(kind string) (found bool) {
 			source += " (" + c.Term.Attr + " " + what + ")"
 		}
 		r.row(kind, c.text, source)
+		if kind == "run" {
+			r.sayProgram(c.Term)
+		}
 		r.sayUndone(c)
 		found = true
 	}

@@ -2,9 +2,8 @@ package explain
 
 import (
 	"strconv"
-	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
 	"github.com/udevbox/udevbox/engine/rules"
 )
 
@@ -15,11 +14,15 @@ func (r *Run) sayNearMisses() {
 	var byMisses [2][]int
 	for i := range r.set.Rules {
 		rule, v := &r.set.Rules[i], &r.visits[i]
-		if !r.isLocal(rule.File) || len(rule.Terms) == 0 || !rule.Terms[len(rule.Terms)-1].Key.Assigns() {
+		if !lint.IsLocal(rule.File.File, &r.engine.Config.Roots) || len(rule.Terms) == 0 || rule.Terms[len(rule.Terms)-1].Key < rules.Program {
 			continue
 		}
 		if !v.fired {
-			if hits, misses := r.score(rule); hits > 0 && misses < len(byMisses) {
+			// An import that says no is normal, so a rule with no assignment counts only if its program cannot run.
+			isMeant := rule.Terms[len(rule.Terms)-1].Key.Assigns()
+			if r.stoppedAtBrokenProgram(v) {
+				byMisses[0] = append(byMisses[0], i)
+			} else if hits, misses := r.score(rule); isMeant && hits > 0 && misses < len(byMisses) {
 				byMisses[misses] = append(byMisses[misses], i)
 			}
 			continue
@@ -44,9 +47,12 @@ func (r *Run) sayNearMisses() {
 	}
 }
 
-func (r *Run) isLocal(file *rules.File) bool {
-	where := &r.engine.Config.Roots
-	return file.Builtin == "" && !strings.HasPrefix(file.Path, where.UsrLib("")) && !strings.HasPrefix(file.Path, where.Lib(""))
+func (r *Run) stoppedAtBrokenProgram(v *visit) bool {
+	if len(v.tests) == 0 {
+		return false
+	}
+	cause, _ := r.Programs.Check(v.tests[len(v.tests)-1].Term)
+	return cause != ""
 }
 
 // score tries each of a rule's plain tests alone. Hits are those that pick this device out, or would but for a known slip.
@@ -57,8 +63,11 @@ func (r *Run) score(rule *rules.Rule) (hits, misses int) {
 			continue
 		}
 		holds, slipped := false, false
-		for _, s := range r.try(rule, i) {
-			holds, slipped = holds || s.OK, slipped || !s.OK && r.hint(s) != ""
+		alone := *rule
+		alone.Terms = rule.Terms[i : i+1]
+		tests, _ := r.runAlone(alone, r.worker.Device)
+		for _, s := range tests {
+			holds, slipped = holds || s.OK, slipped || !s.OK && r.slipOf(s).cause != ""
 		}
 		if !holds && !slipped {
 			misses++
@@ -67,59 +76,4 @@ func (r *Run) score(rule *rules.Rule) (hits, misses int) {
 		}
 	}
 	return hits, misses
-}
-
-// try has the evaluator run one term of a rule, on the device as the rules left it.
-func (r *Run) try(rule *rules.Rule, term int) (tests []*rules.Step) {
-	alone, set := *rule, *r.set
-	alone.Terms, alone.Jump = rule.Terms[term:term+1], 0
-	set.Rules = []rules.Rule{alone}
-	set.Apply(&rules.Event{Device: r.worker.Device, Effects: r.worker.Effects, Trace: func(s rules.Step) {
-		if s.Kind == rules.Tested {
-			tests = append(tests, &s)
-		}
-	}})
-	return tests
-}
-
-func (r *Run) sayHint(failed *rules.Step) {
-	if hint := r.hint(failed); hint != "" {
-		r.say("    ", hint)
-	}
-}
-
-// hint names the slip that makes a test fail, if it is one of the usual ones.
-func (r *Run) hint(failed *rules.Step) string {
-	t := failed.Term
-	if t.Op != rules.Equal || t.Key >= rules.Test {
-		return ""
-	}
-	if value := failed.Value; value != "" && (t.Matches(strings.ToUpper(value)) || t.Matches(strings.ToLower(value)) ||
-		strings.EqualFold(strings.TrimPrefix(t.Value, "0x"), strings.TrimPrefix(value, "0x"))) {
-		mended := *t
-		mended.Value = value
-		return "only the spelling differs: write " + mended.String()
-	}
-	for _, c := range r.standing["property "+t.Attr] {
-		if t.Key == rules.MatchEnv && t.Matches(c.Value) {
-			return "it gets that value only later, at " + c.Rule.Place()
-		}
-	}
-	for d := failed.Device.Parent(); d != nil; d = d.Parent() {
-		var value string
-		switch t.Key {
-		case rules.Kernel:
-			value = d.SysName()
-		case rules.Subsystem:
-			value = d.Subsystem()
-		case rules.Driver:
-			value = d.Driver()
-		case rules.MatchAttr:
-			value = text.TrimRight(d.Attr(t.Attr))
-		}
-		if value != "" && t.Matches(value) {
-			return "it holds on the parent " + d.SysName() + ": write " + t.Keyword() + "S" + t.String()[len(t.Keyword()):]
-		}
-	}
-	return ""
 }

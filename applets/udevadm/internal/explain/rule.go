@@ -45,17 +45,18 @@ func (r *Run) sayRule(index int) {
 		r.say(rule.Place(), ": fires")
 	case by != nil:
 		r.say(rule.Place(), ": is skipped")
-		r.say("  ", by.Place(), " leaves it out: ", source(by, func(*rules.Term) bool { return true }))
+		r.say("  ", by.Place(), " leaves it out: ", source(by))
 	case v.inapplicable != "":
 		r.say(rule.Place(), ": is skipped")
 		r.say("  ", v.inapplicable)
 	default:
 		r.say(rule.Place(), ": does not fire")
 		if failed := v.tests[len(v.tests)-1]; failed.Term.Key.SearchesParents() {
-			r.sayParents(rule, v.tests)
+			r.saySearch(index)
 		} else {
 			r.say("  ", Test(failed))
-			r.sayHint(failed)
+			r.sayProgram(failed.Term)
+			r.sayRemedy(index, r.slipOf(failed))
 		}
 	}
 	r.sayEffects(rule, v) // An import counts even if a later test fails.
@@ -74,6 +75,9 @@ func (r *Run) sayEffects(rule *rules.Rule, v *visit) {
 			r.say("  ", c.kind, " ", c.text, ", but ", by.Rule.Place(), " overrides it with ", by.Term.String())
 		default:
 			r.say("  ", c.kind, " ", c.text)
+			if c.kind == "run" {
+				r.sayProgram(c.Term)
+			}
 		}
 	}
 	if v.fired && rule.Jump != 0 {
@@ -91,18 +95,27 @@ func (r *Run) finalBy(refused *change) string {
 	return ""
 }
 
-// source returns those of a rule's terms that keep accepts, in the order they were written, and its jump.
-func source(rule *rules.Rule, keep func(*rules.Term) bool) string {
+// sayProgram says why a term's program cannot run, if it cannot.
+func (r *Run) sayProgram(t *rules.Term) {
+	if cause, remedy := r.Programs.Check(t); cause != "" {
+		r.say("    warning: ", cause, "; ", remedy)
+	}
+}
+
+// source returns a rule's terms in the order they were written, with its label and its jump.
+func source(rule *rules.Rule) string {
 	const keyLength = 20
 	var terms []string
 	for i := range rule.Terms {
-		if t := &rule.Terms[i]; keep(t) {
-			terms = append(terms, strconv.Itoa(1e9+int(t.Line))+strconv.Itoa(1e9+int(t.Col))+t.String())
-		}
+		t := &rule.Terms[i]
+		terms = append(terms, strconv.Itoa(1e9+int(t.Line))+strconv.Itoa(1e9+int(t.Col))+t.String())
 	}
 	slices.Sort(terms)
 	for i := range terms {
 		terms[i] = terms[i][keyLength:]
+	}
+	if rule.Label != "" {
+		terms = append(terms, "LABEL="+rules.Quote(rule.Label))
 	}
 	if rule.Goto != "" {
 		terms = append(terms, "GOTO="+rules.Quote(rule.Goto))
@@ -137,80 +150,4 @@ func found(s *rules.Step) string {
 		return rules.Quote(s.Value) + " succeeds"
 	}
 	return rules.Quote(s.Value) + " does not succeed"
-}
-
-// sayParents explains a search that found no one device for all of a rule's parent keys.
-func (r *Run) sayParents(rule *rules.Rule, tests []*rules.Step) {
-	var searched []*rules.Term
-	for i := range rule.Terms {
-		if t := &rule.Terms[i]; t.Key.SearchesParents() {
-			searched = append(searched, t)
-		}
-	}
-	// The search tried every term on every device, so the steps are a table with a row for each device.
-	for !tests[0].Term.Key.SearchesParents() {
-		tests = tests[1:]
-	}
-	for column, t := range searched {
-		matches := false
-		for i := column; i < len(tests); i += len(searched) {
-			matches = matches || tests[i].OK
-		}
-		if matches {
-			continue
-		}
-		r.say("  ", t.String(), " fails on the device and on each of its parents")
-		said := len(r.out)
-		for i := column; i < len(tests); i += len(searched) {
-			if s := tests[i]; !s.Absent && s.Value != "" {
-				r.say("    on ", s.Device.SysName(), " ", found(s))
-				r.sayHint(s)
-			}
-		}
-		if said == len(r.out) {
-			r.say("    none of them has one")
-		}
-		return
-	}
-	r.saySplit(rule, tests, len(searched))
-}
-
-// saySplit shows which parent each key holds on, and the rule as one rule for each of those parents.
-func (r *Run) saySplit(rule *rules.Rule, table []*rules.Step, width int) {
-	r.say("  each of its parent keys holds somewhere, but they must all hold on one device:")
-	var groups []string
-	for placed := make([]bool, width); ; {
-		// The device that takes the most of the remaining terms keeps the rules few.
-		var best []int
-		for row := 0; row < len(table); row += width {
-			var holding []int
-			for i := row; i < row+width; i++ {
-				if table[i].OK && !placed[i-row] {
-					holding = append(holding, i)
-				}
-			}
-			if len(holding) > len(best) {
-				best = holding
-			}
-		}
-		if best == nil {
-			break
-		}
-		var terms []string
-		for _, i := range best {
-			placed[i%width], terms = true, append(terms, table[i].Term.String())
-		}
-		groups = append(groups, strings.Join(terms, ", "))
-		r.say("    on ", table[best[0]].Device.SysName(), " (", table[best[0]].Device.Subsystem(), "): ", groups[len(groups)-1])
-	}
-	r.say("  this form works:")
-	last := groups[0]
-	for i, group := range groups[1:] {
-		// A name that starts with a dot lasts only for the event.
-		mark := "ENV{." + strings.ReplaceAll(strings.TrimSuffix(rule.File.Name, ".rules"), "-", "_") +
-			"_" + strconv.Itoa(int(rule.Line)) + "_" + strconv.Itoa(i+1) + "}"
-		r.say("    ", group, ", ", mark, `="1"`)
-		last += ", " + mark + `=="1"`
-	}
-	r.say("    ", last, ", ", source(rule, func(t *rules.Term) bool { return !t.Key.SearchesParents() }))
 }

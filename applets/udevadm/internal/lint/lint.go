@@ -13,37 +13,65 @@ import (
 )
 
 type checker struct {
-	rule     *rules.Rule
-	findings []conffile.Finding
+	set           *rules.Set
+	knowsAccounts bool
+	rule          *rules.Rule
+	findings      []conffile.Finding
 }
 
-// Rules returns warnings and notes about a set of rules.
-func Rules(set *rules.Set) []conffile.Finding {
-	var c checker
-	jumpedTo := make([]bool, len(set.Rules))
+// Rules returns warnings and notes about a set of rules. knowsAccounts says that its passwd and group are to be believed.
+func Rules(set *rules.Set, knowsAccounts bool) []conffile.Finding {
+	c := checker{set: set, knowsAccounts: knowsAccounts}
+	jumpedTo, guardedUntil := make([]bool, len(set.Rules)), 0
 	for r := range set.Rules {
 		c.rule = &set.Rules[r]
 		if c.rule.Label != "" && !jumpedTo[r] {
 			c.note(&rules.Term{Line: c.rule.Line}, "no GOTO leads to LABEL="+rules.Quote(c.rule.Label), "remove it")
 		}
-		jumpedTo[c.rule.Jump] = true
+		before := len(c.findings)
 		for i := range c.rule.Terms {
-			t := &c.rule.Terms[i]
-			c.checkAgainstEarlier(t, c.rule.Terms[:i])
-			switch {
-			case t.Key == rules.RunProgram || t.Key == rules.Program || t.Key == rules.ImportProgram:
-				c.checkShell(t)
-			case t.Key == rules.Attr || t.Key == rules.Env:
-				c.checkAssignment(t)
-			case t.Key == rules.Name:
-				c.checkName(t)
-			case t.Key < rules.Test:
-				c.checkPattern(t)
-			}
+			c.checkAgainstEarlier(&c.rule.Terms[i], c.rule.Terms[:i])
+			c.checkTerm(&c.rule.Terms[i])
 		}
+		// A GOTO that can pass over the rule is its test. Another finding, such as = for ==, may say why it has none.
+		if r >= guardedUntil && len(c.findings) == before {
+			c.checkHasTest()
+		}
+		jumpedTo[c.rule.Jump], guardedUntil = true, max(guardedUntil, int(c.rule.Jump))
 	}
 	c.checkTags(set)
 	return c.findings
+}
+
+func (c *checker) checkTerm(t *rules.Term) {
+	if c.checkQuotes(t) {
+		return
+	}
+	if t.Key == rules.MatchAttr || t.Key == rules.Attrs || t.Key == rules.Attr {
+		c.checkAttributeName(t)
+	}
+	switch t.Key {
+	case rules.RunProgram, rules.Program, rules.ImportProgram:
+		c.checkShell(t)
+	case rules.Env:
+		c.checkPropertyName(t)
+		c.checkAssignment(t)
+	case rules.Attr:
+		c.checkAssignment(t)
+	case rules.Name:
+		c.checkName(t)
+	case rules.Owner, rules.Group:
+		c.checkAccountNumber(t)
+	case rules.Result:
+		c.checkResultOrder(t)
+		c.checkRegularExpression(t)
+	case rules.WaitFor:
+	default:
+		if t.Key < rules.Test {
+			c.checkPattern(t)
+			c.checkRegularExpression(t)
+		}
+	}
 }
 
 func (c *checker) warn(t *rules.Term, cause, remedy string) {
@@ -93,11 +121,17 @@ func (c *checker) checkAgainstEarlier(t *rules.Term, earlier []rules.Term) {
 		if other.Key != t.Key || other.Attr != t.Attr {
 			continue
 		}
-		same := other.Value == t.Value && other.FoldsCase() == t.FoldsCase()
-		if same && other.Op == t.Op {
-			c.warn(t, t.String()+" is in the rule twice", "remove one")
+		wants, holds := meaning(t)
+		otherWants, otherHolds := meaning(other)
+		same := wants == otherWants && other.FoldsCase() == t.FoldsCase()
+		if same && holds == otherHolds {
+			cause := t.String() + " is in the rule twice"
+			if other.Value != t.Value {
+				cause += ", once as " + other.String()
+			}
+			c.warn(t, cause, "remove one")
 			return
-		} else if !t.Key.Assigns() && (same || excludes(t, other) || excludes(other, t)) {
+		} else if !t.Key.Assigns() && (same || excludes(t, other) || excludes(other, t) || startsDiffer(t, other)) {
 			c.warn(t, "the rule never fires, as "+other.String()+" and "+t.String()+" cannot both hold",
 				`write alternatives as "a|b"; for keys of different parents, see udevadm explain`)
 			return
@@ -105,13 +139,50 @@ func (c *checker) checkAgainstEarlier(t *rules.Term, earlier []rules.Term) {
 	}
 }
 
-// excludes reports whether a spells out the values that it takes, and b takes none of them.
-func excludes(a, b *rules.Term) bool {
-	switch a.Key {
-	case rules.MatchSymlink, rules.MatchTag, rules.Tags, rules.WaitFor: // A device can have several.
+// comparesOneValue reports whether a term is a pattern for something of which a device has only one.
+func comparesOneValue(t *rules.Term) bool {
+	switch t.Key {
+	case rules.MatchSymlink, rules.MatchTag, rules.Tags, rules.WaitFor:
 		return false
 	}
-	if a.Key >= rules.Test && a.Key != rules.Result || a.Op != rules.Equal || a.FoldsCase() || glob.IsPattern(a.Value) {
+	return t.Key < rules.Test || t.Key == rules.Result
+}
+
+// meaning returns a term's value and operator in a form that is the same for terms which mean the same.
+func meaning(t *rules.Term) (string, rules.Op) {
+	switch {
+	case !comparesOneValue(t):
+		return t.Value, t.Op
+	case t.Value == "?*" && t.Op == rules.Equal:
+		return "", rules.NotEqual
+	case t.Value == "?*":
+		return "", rules.Equal
+	}
+	alternatives := strings.Split(t.Value, "|")
+	slices.Sort(alternatives)
+	return strings.Join(alternatives, "|"), t.Op
+}
+
+// startsDiffer reports whether no text can start as both patterns demand, as with "a*" and "b*".
+func startsDiffer(a, b *rules.Term) bool {
+	const longest = 4096 // keeps the time bounded
+	if !comparesOneValue(a) || a.Op != rules.Equal || b.Op != rules.Equal || a.FoldsCase() || b.FoldsCase() || len(a.Value)+len(b.Value) > longest {
+		return false
+	}
+	start := func(pattern string) string { return pattern[:strings.IndexAny(pattern+"*", `*?[\`)] }
+	for first := range strings.SplitSeq(a.Value, "|") {
+		for second := range strings.SplitSeq(b.Value, "|") {
+			if strings.HasPrefix(start(first), start(second)) || strings.HasPrefix(start(second), start(first)) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// excludes reports whether a spells out the values that it takes, and b takes none of them.
+func excludes(a, b *rules.Term) bool {
+	if !comparesOneValue(a) || a.Op != rules.Equal || a.FoldsCase() || glob.IsPattern(a.Value) {
 		return false
 	}
 	return !slices.ContainsFunc(strings.Split(a.Value, "|"), func(value string) bool { return b.Matches(value) == (b.Op == rules.Equal) })
@@ -135,7 +206,7 @@ func (c *checker) checkAssignment(t *rules.Term) {
 	}
 	for i := range c.rule.Terms {
 		// Where it stands before a test, or before what a test would guard, it is in a test's place.
-		if later := &c.rule.Terms[i]; later.Key != rules.Env && (later.Line > t.Line || later.Line == t.Line && later.Col > t.Col) {
+		if later := &c.rule.Terms[i]; later.Key != rules.Env && standsBefore(t, later) {
 			c.warn(t, "= sets the property "+t.Attr+", and the rule fires whatever it was", "write "+compared.String()+", or put it last if it is to be set")
 			return
 		}

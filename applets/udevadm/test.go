@@ -11,6 +11,9 @@ import (
 	"github.com/udevbox/udevbox/engine/rules"
 )
 
+// alternativeNames is the private property in which net_setup_link leaves an interface's other names for the engine.
+const alternativeNames = ".ID_NET_ALTERNATIVE_NAMES"
+
 func testCommand() getopt.Command {
 	return getopt.Command{
 		Usage: "[OPTION]... DEVICE",
@@ -72,7 +75,7 @@ func runTest(p *cli.Process, line getopt.Line) error {
 func (t *trial) properties() []string {
 	entries := t.worker.Device.Environ()
 	for _, property := range t.worker.Device.Record().Properties.Pairs() {
-		if property.Key[0] == '.' {
+		if property.Key[0] == '.' && property.Key != alternativeNames {
 			entries = append(entries, property.Key+"="+property.Value)
 		}
 	}
@@ -90,7 +93,8 @@ func (t *trial) json(writes []*rules.Step, pretty bool) string {
 		if name == "" {
 			name = d.SysName()
 		}
-		iface = j.object("index", strconv.Itoa(index), "name", jsonText(name))
+		others := slices.DeleteFunc(strings.Fields(d.Property(alternativeNames)), func(other string) bool { return other == name })
+		iface = j.object("index", strconv.Itoa(index), "name", jsonText(name), "alternativeNames", j.sorted("", others))
 	}
 	var attributes, sysctls, commands []string
 	for _, s := range writes {

@@ -106,8 +106,8 @@ func TestABoardIsTriedOnAnotherMachine(t *testing.T) {
 		return laptop.stdout(append(strings.Fields(words), "--snapshot="+laptop.Roots.Top+"/board", "--root="+laptop.Roots.Top+"/image")...)
 	}
 	for words, want := range map[string]string{
-		"test --json=short /sys/class/net/eth1":          `"networkInterface":{"index":3,"name":"enp0s3"}`,
-		"test --json=short --cmdline=net.ifnames=0 eth1": `"networkInterface":{"index":3,"name":"eth1"}`,
+		"test --json=short /sys/class/net/eth1":          `"networkInterface":{"index":3,"name":"enp0s3","alternativeNames":["enx525400000001"]}`,
+		"test --json=short --cmdline=net.ifnames=0 eth1": `"networkInterface":{"index":3,"name":"eth1",`,
 		"test /dev/ttyUSB0":                              "/dev/gps",
 		"test disk/by-label/root":                        "DEVNAME=/dev/sda1\n",
 		"explain ttyUSB0 99-local":                       "fires\n  link gps\n",

@@ -8,13 +8,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // SystemdVersion is the release of systemd whose behaviour udevbox matches. Boot scripts compare it.
-const SystemdVersion = "262"
+const SystemdVersion = edition.SystemdVersion
 
 // Process is everything that an applet takes from outside, so that a test can give it a fake machine.
 type Process struct {

@@ -80,7 +80,7 @@ func (s *scanner) position(at int) (line, column int) {
 }
 
 // splitFields returns up to three words and then the rest. As in busybox, "#" starts a comment only where one of
-// these four would start, and inside one of the first three it counts as a space.
+// these four would start.
 func splitFields(line string) []word {
 	var fields []word
 	for rest := (word{line, 0}); ; {
@@ -90,11 +90,11 @@ func splitFields(line string) []word {
 		} else if len(fields) == 3 {
 			return append(fields, word{strings.TrimRight(rest.text, " \t"), rest.at})
 		}
-		end := strings.IndexAny(rest.text, " \t#")
+		end := strings.IndexAny(rest.text, " \t")
 		if end < 0 {
 			return append(fields, rest)
 		}
-		fields, rest = append(fields, word{rest.text[:end], rest.at}), rest.from(end+1)
+		fields, rest = append(fields, word{rest.text[:end], rest.at}), rest.from(end)
 	}
 }
 

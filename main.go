@@ -14,6 +14,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/helper"
 	"github.com/udevbox/udevbox/applets/hwdb"
+	"github.com/udevbox/udevbox/applets/modprobe"
 	"github.com/udevbox/udevbox/applets/netid"
 	"github.com/udevbox/udevbox/applets/udev"
 	"github.com/udevbox/udevbox/applets/udevadm"
@@ -42,6 +43,9 @@ Applets, each with its own --help:
   ata_id, cdrom_id, dmi_memory_id, fido_id, mtd_probe, scsi_id, v4l_id
             Identify one device
 
+Applets that --list leaves out, and that --install links only when they are named:
+  modprobe  Load a kernel module with what it needs
+
 Examples:
   udevbox udevd --once --dry-run
   udevbox --install /sbin
@@ -56,9 +60,9 @@ type applet struct {
 }
 
 func applets() []applet {
-	var netidMain, hwdbMain func([]string) int
+	var netidMain, hwdbMain, modprobeMain func([]string) int
 	if !edition.Small {
-		netidMain, hwdbMain = netid.Main, hwdb.Main
+		netidMain, hwdbMain, modprobeMain = netid.Main, hwdb.Main, modprobe.Main
 	}
 	table := []applet{
 		{name: "udevd", main: udevd.Main},
@@ -68,6 +72,7 @@ func applets() []applet {
 		{name: "udev", main: udev.Main},
 		{name: "systemd-udevd", main: udevd.Main},
 		{name: "systemd-hwdb", main: hwdbMain},
+		{name: "modprobe", main: modprobeMain, onRequest: true},
 	}
 	for _, name := range helper.Names() {
 		table = append(table, applet{name: name, main: func(args []string) int { return helper.Main(name, args) }})

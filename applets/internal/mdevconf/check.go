@@ -11,10 +11,20 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
-// IsConf reports whether a file's name says that it is an mdev.conf, as board-mdev.conf and mdev.conf.new do.
+// IsConf reports whether a file is an mdev.conf: its name contains that, or it ends in .conf and has a good line.
 func IsConf(path string) bool {
-	name := rawfs.Base(path)
-	return strings.Contains(name, Name) || strings.Contains(name, "mdev") && strings.HasSuffix(name, ".conf")
+	if strings.Contains(rawfs.Base(path), Name) {
+		return true
+	} else if !strings.HasSuffix(path, ".conf") {
+		return false
+	}
+	content, _ := conffile.Read(path)
+	conf, _ := parse(path, content, anyAccounts())
+	return len(conf.Lines) > 0
+}
+
+func anyAccounts() *accounts {
+	return &accounts{lenient: true, files: map[string]string{"passwd": "", "group": ""}}
 }
 
 // Check returns the lines of a file that mdev would drop, and warns of those that cannot do what was meant.
@@ -26,7 +36,7 @@ func Check(path string, r *roots.Roots, resolveNames bool) []conffile.Finding {
 	}
 	known := &accounts{etc: r.Etc(""), lenient: true}
 	if !resolveNames {
-		known.files = map[string]string{"passwd": "", "group": ""}
+		known = anyAccounts()
 	}
 	conf, findings := parse(path, content, known)
 	lines := strings.Split(content, "\n")

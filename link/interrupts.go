@@ -5,6 +5,9 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -40,10 +43,19 @@ func (a *applier) interruptAffinity() {
 	} else {
 		cpus = spread(r.Sys, cpus)
 	}
+	// One refusal does not stop the others, and they are told together: a card may have hundreds.
+	var refused []string
 	for n, interrupt := range interrupts {
 		number := strconv.Itoa(interrupt)
-		// The kernel keeps some interrupts to itself, which must not stop the others.
-		a.check("interrupt "+number+"'s "+key, rawfs.CWD.WriteExisting(strconv.Itoa(cpus[n%len(cpus)]), r.Proc, "/irq/", number, "/smp_affinity_list"))
+		if cause := rawfs.CWD.WriteExisting(strconv.Itoa(cpus[n%len(cpus)]), r.Proc, "/irq/", number, "/smp_affinity_list"); cause != nil {
+			refused, err = append(refused, number), cause
+		}
+	}
+	if err == unix.ENOENT {
+		err = errors.New("the driver does not use them yet; trigger an add event once the interface is up")
+	}
+	if err != nil {
+		a.check(key, errors.New("interrupts "+strings.Join(refused, ", ")+": "+err.Error()))
 	}
 }
 

@@ -26,6 +26,7 @@ func TestInterruptAffinity(t *testing.T) {
 		{spread + "IRQAffinityNUMA=1\nIRQAffinity=0-3", "1", untouched, "leave no CPU that is online"},
 		{spread + "IRQAffinityNUMA=local", "-1", untouched, "needs the card's NUMA node"},
 		{spread + "IRQAffinityNUMA=2", "1", untouched, "there is no NUMA node 2"},
+		{single, "1", "0   0 0 0", "interrupts 99, 100: the driver does not use them yet"},
 		{spread + "IRQAffinityPolicy=\nIRQAffinity=1", "1", untouched, ""},
 	} {
 		m := machine(t, "device/numa_node="+c.node)
@@ -40,7 +41,9 @@ func TestInterruptAffinity(t *testing.T) {
 		}
 		for _, interrupt := range interrupts {
 			m.Write("/sys"+cardPath+"/device/msi_irqs/"+interrupt, "msix\n")
-			m.Write("/proc/irq/"+interrupt+"/smp_affinity_list", "-")
+			if !strings.Contains(c.log, interrupt+",") && !strings.Contains(c.log, interrupt+":") {
+				m.Write("/proc/irq/"+interrupt+"/smp_affinity_list", "-")
+			}
 		}
 		var said strings.Builder
 		i := inspect(m, "")

@@ -56,6 +56,7 @@ type State struct {
 	Kind             string // such as "veth"; empty for hardware
 	Alias            string
 	Address          []byte
+	PermanentAddress []byte // from Linux 5.6
 	AlternativeNames []string
 	attributes       []byte
 }
@@ -100,12 +101,13 @@ func parseState(answer []byte, err error) (*State, error) {
 	const index, flags = 4, 8 // in struct ifinfomsg
 	list := answer[unix.SizeofIfInfomsg:]
 	state := &State{
-		Index:      int(binary.NativeEndian.Uint32(answer[index:])),
-		Up:         binary.NativeEndian.Uint32(answer[flags:])&unix.IFF_UP != 0,
-		Kind:       string(untilNUL(findAttribute(findAttribute(list, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND))),
-		Alias:      string(untilNUL(findAttribute(list, unix.IFLA_IFALIAS))),
-		Address:    findAttribute(list, unix.IFLA_ADDRESS),
-		attributes: list,
+		Index:            int(binary.NativeEndian.Uint32(answer[index:])),
+		Up:               binary.NativeEndian.Uint32(answer[flags:])&unix.IFF_UP != 0,
+		Kind:             string(untilNUL(findAttribute(findAttribute(list, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND))),
+		Alias:            string(untilNUL(findAttribute(list, unix.IFLA_IFALIAS))),
+		Address:          findAttribute(list, unix.IFLA_ADDRESS),
+		PermanentAddress: findAttribute(list, unix.IFLA_PERM_ADDRESS),
+		attributes:       list,
 	}
 	for names := findAttribute(list, unix.IFLA_PROP_LIST); len(names) > 0; {
 		kind, name, rest := cutAttribute(names)

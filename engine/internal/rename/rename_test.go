@@ -236,7 +236,7 @@ func TestWhoMayWaitForANameWhoseHolderHasTheSameAddress(t *testing.T) {
 
 func TestABridgeDoesNotQueueBeforeItsCard(t *testing.T) {
 	f := newFixture(t.TempDir(), 3)
-	f.states[1], f.states[2] = netif.State{Kind: "bridge", Address: []byte{2, 1}}, netif.State{Address: []byte{2, 1}}
+	f.states[1], f.states[2] = netif.State{Kind: "bridge", Address: []byte{2, 1}}, netif.State{Address: []byte{2, 9}, PermanentAddress: []byte{2, 1}}
 	f.wantAll("eth3", "eth3")
 	delete(f.names, 3)
 	f.process().Retry()

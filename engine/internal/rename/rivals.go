@@ -49,8 +49,10 @@ func (r *Renamer) dropBorrowers(claims []*claim) {
 // mayBorrow reports whether an interface is virtual, or is in use and so may have been given its address by a bond.
 func mayBorrow(s *netif.State) bool { return s.Kind != "" || s.Up }
 
-func sharesAddress(a, b *netif.State) bool {
-	return a.Index != b.Index && len(bytes.Trim(a.Address, "\x00")) > 0 && bytes.Equal(a.Address, b.Address)
+// sharesAddress reports whether s has the address that card has now, or the one that it came with.
+func sharesAddress(s, card *netif.State) bool {
+	return s.Index != card.Index && len(bytes.Trim(s.Address, "\x00")) > 0 &&
+		(bytes.Equal(s.Address, card.Address) || bytes.Equal(s.Address, card.PermanentAddress))
 }
 
 // spareRunning keeps an interface that is up from being renamed long after its event: programs know it by its name.

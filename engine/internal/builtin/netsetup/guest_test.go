@@ -59,13 +59,20 @@ rule 2 lan0 >/run/udev/rules.d/70-ring.rules
 ip link set eth1 up
 udevadm control --reload; udevadm trigger --action=add --subsystem-match=net
 section up; names; echo rps $(cat /sys/class/net/eth1/queues/rx-0/rps_cpus)
+/opt/ip link show lan0 | grep -o 'altname lan0'
+
+section log
+printf '[Match]\nDriver=virtio_net\n[Link]\nIRQAffinityPolicy=spread\n' >$files/10-irq.link
+udevadm control --reload; load virtio_net; udevadm settle
+section interrupts
+echo $(for irq in $(ls /sys/bus/pci/devices/0000:00:08.0/msi_irqs | sort -n); do cat /proc/irq/$irq/smp_affinity_list; done)
 `
 
 func TestRealDrivers(t *testing.T) {
 	out := lab.Boot(t, lab.Guest{
-		Manager: lab.DropIn, Script: guestScript, Cmdline: "net.naming-scheme=v252",
+		Manager: lab.DropIn, Udev: lab.Debian13, Script: guestScript, Cmdline: "net.naming-scheme=v255",
 		Modules:  []string{"e1000e", "e1000", "virtio_pci", "virtio_net"},
-		Hardware: slices.Concat(lab.Card(1, "e1000e,addr=6"), lab.Card(2, "e1000,addr=7"), lab.Card(3, "virtio-net-pci,addr=8")),
+		Hardware: slices.Concat([]string{"-smp", "2"}, lab.Card(1, "e1000e,addr=6"), lab.Card(2, "e1000,addr=7"), lab.Card(3, "virtio-net-pci,addr=8")),
 		Programs: map[string]string{"/opt/ip": lab.Tool(t, "ip", "iproute2"), "/usr/bin/ethtool": lab.Tool(t, "ethtool", "ethtool")},
 		Files: map[string]string{
 			"/settings/10-first.link": "[Match]\nPermanentMACAddress=52:54:00:00:00:01\n[Link]\nName=first\nAlternativeNamesPolicy=path mac\n" +
@@ -92,11 +99,12 @@ func TestRealDrivers(t *testing.T) {
 	out.Expect(t, "waiting", card("1", "eth2"), card("3", "eth0"), "renames")
 	out.Expect(t, "freed", card("1", "eth0"))
 	if kernel := lab.DebianKernel(t).Release; strings.HasPrefix(kernel, "6.1.") { // Later ones rename it.
-		out.Expect(t, "up", card("2", "eth1"))
+		out.Expect(t, "up", card("2", "eth1"), "altname lan0")
 		if strings.Contains(out["up"], "rps 0\n") || !strings.Contains(out["up"], "rps ") {
 			t.Errorf("packet steering was not set:\n%s", out["up"])
 		}
 	}
+	out.Expect(t, "interrupts", "0 1 0")
 	for _, section := range []string{"swap", "ring", "freed", "up"} {
 		if slices.Contains(out.Lines(section), "renames") {
 			t.Errorf("a rename still waits after %s", section)

@@ -68,7 +68,7 @@ func (v *volume) examine(d *device.Device, o *Options) (Tags, error) {
 	v.session, v.noRAID, v.filter = o.Session, o.NoRAID, o.Filter
 	switch {
 	case d == nil:
-		v.hardDisk = true
+		v.detached, v.hardDisk = true, true
 	case !v.whole || v.isFloppySized():
 	case mayBeOptical(d):
 		if err := v.askDrive(o.Offset == 0 && !o.HasSession); err != nil {

@@ -110,13 +110,16 @@ func madeByTools() []sample {
 		{name: "f2fs with a checksum", want: "TYPE=f2fs", sizeMiB: 64, tools: f2fs, script: `mkfs.f2fs -q -O sb_checksum disk`},
 		{name: "ubi without a sequence number", want: "TYPE=ubi", tools: ubifs,
 			script: `printf '[v]\nmode=ubi\nimage=tree/file\nvol_id=0\nvol_name=v\n' >ini; ubinize -Q 0 -o disk -m 2048 -p 1MiB ini`},
-		{name: "bcache with a label", want: "LABEL=fast VERSION=0", sizeMiB: 128, tools: "make-bcache:bcache-tools:trixie", rare: true,
-			script: `make-bcache -C -l fast disk`},
+		{name: "bcache with a label", want: "LABEL=fast VERSION=0", sizeMiB: 128, tools: "make-bcache:bcache-tools", script: `make-bcache -C disk`,
+			craft: func(d disk) { // Only the kernel writes a label.
+				d.put(4*kib+72, "fast")
+				d.put(4*kib, le(8, crc64WE(volumeOf(d).at(4*kib+8, 200))))
+			}},
 		{name: "large cramfs", want: "TYPE=cramfs", unlike: true, tools: "mkfs.cramfs:util-linux", script: `seq 99999 >tree/more; mkfs.cramfs tree disk`},
 		{name: "luks1", want: "VERSION=1", sizeMiB: 4, tools: luks, script: makeLUKS + `--type luks1`},
 		{name: "luks2 from cryptsetup", want: "LABEL=vault", sizeMiB: 4, tools: luks, script: makeLUKS + `--label vault --subsystem ours --luks2-keyslots-size 256k`},
 		{name: "ufs 1", want: "TYPE=ufs VERSION=1", tools: "makefs:makefs", rare: true, script: `makefs -t ffs -B be -s 2m disk tree`},
-		{name: "ufs 2", want: "TYPE=ufs VERSION=2", tools: "makefs:makefs", rare: true, script: `makefs -t ffs -o version=2,label=bsd -s 2m disk tree`},
+		{name: "ufs 2", want: "TYPE=ufs VERSION=2", tools: "makefs:makefs", rare: true, script: `makefs -t ffs -o version=2 -s 2m disk tree`},
 		{name: "apfs from mkapfs", want: "TYPE=apfs", sizeMiB: 512, tools: "mkapfs:apfsprogs", rare: true, script: `mkapfs disk`},
 		{name: "ocfs2 from its tool", want: "LABEL=shared", sizeMiB: 64, tools: "mkfs.ocfs2:ocfs2-tools", rare: true, script: `mkfs.ocfs2 -q -M local -L shared disk`},
 		{name: "bcachefs", want: "TYPE=bcachefs LABEL=pool", sizeMiB: 64, tools: bcachefs, rare: true, sid: true, script: `bcachefs format -L pool disk`},

@@ -50,7 +50,7 @@ func (c *Clash) Error() string {
 func (v *volume) probe() (tags Tags, err error) {
 	var t table
 	// Formatting a floppy leaves traces of what it held, so a table there counts before anything else.
-	if v.isFloppySized() && v.whole {
+	if v.isFloppySized() && v.whole && !v.detached {
 		v.preload(0, windowSize)
 		t = readTable(v, nil)
 	}

@@ -50,6 +50,7 @@ type volume struct {
 	session    uint64 // where the last session of an optical disc starts
 	whole      bool   // not a partition
 	optical    bool
+	detached   bool // an image that stands for no device
 	hardDisk   bool // could have been behind a RAID controller, whose rarer marks are then worth their reads
 	zoned      bool
 	character  bool // a UBI volume

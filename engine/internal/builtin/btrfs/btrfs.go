@@ -25,7 +25,7 @@ type volumeArgs struct {
 // so they are taken from another request of that kind.
 const devicesReady = unix.BLKGETSIZE64&0xe0000000 | unsafe.Sizeof(volumeArgs{})<<16 | 0x94<<8 | 39
 
-// Run handles "ready [NODE]". The node is the event's unless one is given.
+// Run handles "ready [NODE]". The node must be that of the event's device, under any name.
 func Run(c *builtin.Call) error {
 	if len(c.Args) == 0 || len(c.Args) > 2 || c.Args[0] != "ready" {
 		return errors.New(`the arguments must be "ready" and a device node`)
@@ -36,6 +36,11 @@ func Run(c *builtin.Call) error {
 	}
 	if node == "" || len(node) >= len(volumeArgs{}.name) {
 		return errors.New("the device node's name is empty or too long")
+	}
+	if node != c.Device.DevNode() {
+		if named, err := c.Device.Tree().FromNode(node); err != nil || named.DevPath() != c.Device.DevPath() {
+			return errors.New(node + " is not the node of this device")
+		}
 	}
 	// Asking registers the device, and may load the driver.
 	if c.DryRun {

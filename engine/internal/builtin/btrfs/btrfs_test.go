@@ -19,8 +19,9 @@ func TestWithoutDriver(t *testing.T) {
 	}{
 		{args: "ready", want: "ID_BTRFS_READY=0\n"},
 		{args: "ready /dev/sda", want: "ID_BTRFS_READY=0\n"},
-		{args: "ready /dev/sda", control: true, err: "the driver refused /dev/sda"},
+		{args: "ready /dev/sda", control: true, err: "the driver refused"},
 		{args: "ready /dev/sda", control: true, dryRun: true, want: "ID_BTRFS_READY=1\n"},
+		{args: "ready /dev/sdb", dryRun: true, err: "not the node of this device"},
 		{args: "", err: `"ready"`},
 		{args: "scan /dev/sda", err: `"ready"`},
 		{args: "ready /" + strings.Repeat("a", 4087), err: "too long"},
@@ -32,7 +33,7 @@ func TestWithoutDriver(t *testing.T) {
 		}
 		system := builtintest.System(t, m)
 		system.DryRun = test.dryRun
-		got, err := builtintest.Run(system, Run, m.Event("add", disk), strings.Fields(test.args)...)
+		got, err := builtintest.Run(system, Run, m.Event("add", disk), strings.Fields(strings.Replace(test.args, "/dev", m.Roots.Dev, 1))...)
 		if got != test.want || (err == nil) != (test.err == "") || err != nil && !strings.Contains(err.Error(), test.err) {
 			t.Errorf("%+v: got %q and %v", test, got, err)
 		}

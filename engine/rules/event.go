@@ -88,7 +88,7 @@ type Event struct {
 	finalNames ordered.Map    // by finalName, for the keys with braces; a property's has its value
 	later      Term           // stands for a RUN whose rule is over
 	buffer     []byte
-	candidates []uint64 // a bit for each rule that could fire
+	candidates row // the rules that could fire
 }
 
 // Rule returns the rule that is running, for Effects to name in messages.
@@ -152,15 +152,18 @@ func (s *Set) Apply(e *Event) {
 	e.set, e.matched, e.result, e.final = s, nil, "", 0
 
 	d, work := e.Device, e.workKind()
-	e.candidates = s.index.appendCandidates(e.candidates[:0], d.Action(), d.Subsystem(), d.SysName(), work)
+	isIndexed := e.Trace == nil && s.index != nil // A trace tells of every rule.
+	if isIndexed {
+		e.candidates = s.index.appendCandidates(e.candidates[:0], s.Rules, eventKind{d.Action(), d.Subsystem(), work}, d.SysName())
+	}
 	for next := 0; next < len(s.Rules); {
-		if e.Trace == nil && s.options.Only == nil { // A trace tells of every rule.
-			if next = nextBit(e.candidates, uint(next)); next < 0 {
+		if isIndexed {
+			if next = e.candidates.next(uint(next)); next < 0 {
 				break
 			}
 		}
 		rule := &s.Rules[next]
-		if next++; !e.run(rule, workKinds[work]) {
+		if next++; !e.run(rule, work) {
 			continue
 		}
 		if rule.flags&endsRules != 0 && e.honoursOldOptions() {
@@ -174,26 +177,32 @@ func (s *Set) Apply(e *Event) {
 	e.running.Store(nil)
 }
 
-// workKind returns which of workKinds can do something for the device.
-func (e *Event) workKind() int {
+// workKind returns the flags of the rules that can do something for the device.
+func (e *Event) workKind() ruleFlags {
 	switch d := e.Device; {
 	case d.Action() == "remove":
-		return 0
 	case d.HasNode():
-		return 2
+		return alwaysActs | setsName | needsNode
 	case d.IfIndex() != 0:
-		return 1
+		return alwaysActs | setsName
 	}
-	return 0
+	return alwaysActs
 }
 
 // run runs one rule and reports whether it fired.
 func (e *Event) run(rule *Rule, useful ruleFlags) bool {
 	e.rule = rule
-	e.running.Store(rule)
+	terms := rule.Terms
 	if e.Trace != nil {
 		e.term = nil
 		e.step(Entered, "", "")
+	} else {
+		// Most rules end at one of these tests, which read nothing and need no trace.
+		for ; len(terms) > 0 && isInEvent(terms[0].Key); terms = terms[1:] {
+			if t := &terms[0]; t.Matches(e.eventValue(t)) != (t.Op == Equal) {
+				return false
+			}
+		}
 	}
 	if rule.flags&useful == 0 {
 		e.step(Inapplicable, "", "it has no assignment that applies to this device and action")
@@ -203,7 +212,7 @@ func (e *Event) run(rule *Rule, useful ruleFlags) bool {
 		e.step(Inapplicable, "", "an earlier rule set NAME, and the first one wins")
 		return false
 	}
-	terms := rule.Terms
+	e.running.Store(rule)
 	for len(terms) > 0 && !terms[0].Key.Assigns() {
 		count := 1
 		if t := &terms[0]; t.Key.SearchesParents() {
@@ -211,10 +220,6 @@ func (e *Event) run(rule *Rule, useful ruleFlags) bool {
 				count++
 			}
 			if !e.searchParents(terms[:count]) {
-				return false
-			}
-		} else if found, known := e.knownSubject(t); known {
-			if t.Matches(found) != (t.Op == Equal) {
 				return false
 			}
 		} else if !e.test(t, e.Device) {

@@ -64,7 +64,7 @@ var keywords = [...]keyword{
 
 func findKeyword(name string) (index uint8, ok bool) {
 	for i := range &keywords {
-		if keywords[i].name == name {
+		if known := keywords[i].name; len(known) == len(name) && known[0] == name[0] && known == name {
 			return uint8(i), true
 		}
 	}

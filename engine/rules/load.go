@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"math/bits"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
@@ -12,18 +13,15 @@ func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 	c := compiler{set: &Set{options: options, accounts: &accounts{etc: options.Etc}}, labels: make(map[string]int32)}
 	// Growing step by step would touch a page for each size, which is much of what one helper call costs.
 	c.written, c.terms = make([]written, 0, 10), make([]Term, 0, 10)
-	sources, lines := make([]struct {
-		File
-		text string
-	}, len(files)), 0
+	sources, texts, lines := make([]File, len(files)), make([]string, len(files)), 0
 	for i, file := range files {
 		var err error
-		sources[i].File.File = file
-		if sources[i].text, err = file.Text(); err != nil {
+		sources[i].File = file
+		if texts[i], err = file.Text(); err != nil {
 			c.findings = append(c.findings, conffile.Finding{File: file.Path, Cause: "cannot read the file: " + err.Error()})
 		}
 		if options.Only == nil || file.Builtin == "" {
-			lines += countRules(sources[i].text)
+			lines += countRules(texts[i])
 		} else {
 			lines += 2
 		}
@@ -31,19 +29,19 @@ func Load(files []conffile.File, options Options) (*Set, []conffile.Finding) {
 	c.set.Rules = make([]Rule, 0, min(lines, 1<<16))
 	c.set.Files = make([]*File, 0, len(files))
 	for i := range files {
-		c.compileFile(&sources[i].File, sources[i].text)
-		sources[i].text = ""
+		c.compileFile(&sources[i], texts[i])
 	}
 	if options.Only == nil { // One event does not pay for it.
-		c.set.index = newIndex(c.set.Rules)
+		c.set.index = new(index)
 	}
 	return c.set, c.findings
 }
 
-// countRules estimates from above, so that the rules need one allocation.
+// countRules counts the logical lines, so that the rules need one allocation.
 func countRules(content string) (count int) {
-	for line := range strings.Lines(content) {
-		if line[0] != '#' && line[0] != '\n' {
+	for content != "" {
+		var line string
+		if line, content, _ = text.CutByte(content, '\n'); line != "" && line[0] != '#' && line[len(line)-1] != '\\' {
 			count++
 		}
 	}
@@ -59,7 +57,8 @@ type compiler struct {
 	set      *Set
 	findings []conffile.Finding
 	labels   map[string]int32
-	block    []Term // storage that rules take their terms from
+	block    []Term          // storage that rules take their terms from
+	texts    strings.Builder // and that terms take their text from; see keep
 
 	file         *File
 	firstFinding int
@@ -72,6 +71,22 @@ type compiler struct {
 	lastGuarded int  // see findLastGuarded
 	written     []written
 	terms       []Term
+}
+
+// keep returns a copy of s that does not hold the file, most of which is comments and keys, in memory.
+func (c *compiler) keep(s string) string {
+	const blockSize = 4096
+	if s == "" {
+		return ""
+	} else if c.file.Builtin != "" || c.set.options.Only != nil {
+		return s
+	}
+	if c.texts.Cap()-c.texts.Len() < len(s) {
+		c.texts.Reset()
+		c.texts.Grow(max(blockSize, len(s)))
+	}
+	c.texts.WriteString(s)
+	return c.texts.String()[c.texts.Len()-len(s):]
 }
 
 func (c *compiler) report(severity conffile.Severity, p problem) {
@@ -141,7 +156,7 @@ func (c *compiler) compileRule() *problem {
 	if p := c.readTerms(); p != nil {
 		return c.blameTypographicQuote(p)
 	}
-	c.rule, c.terms = Rule{File: c.file, Line: uint32(c.pieces[0].line)}, c.terms[:0]
+	c.rule, c.terms = Rule{File: c.file, Line: uint32(c.pieces[0].line), initials: -1}, c.terms[:0]
 	if c.isOldRule = c.dialect == Classic || c.later != "" && c.hasOldKey(); c.dialect == Classic {
 		c.lastGuarded = c.findLastGuarded()
 	}
@@ -197,18 +212,16 @@ func (c *compiler) finishRule() {
 		c.block = make([]Term, 0, max(blockSize, len(c.terms)))
 	}
 	start, rule := len(c.block), &c.rule
-	var present uint64
+	var keys uint64
 	for i := range c.terms {
-		present |= 1 << c.terms[i].Key
+		keys |= 1 << c.terms[i].Key
+		rule.summarise(&c.terms[i])
 	}
-	for key := Key(0); present>>key != 0; key++ {
-		if present>>key&1 == 0 {
-			continue
-		}
+	for ; keys != 0; keys &= keys - 1 {
+		key := Key(bits.TrailingZeros64(keys))
 		for i := range c.terms {
 			if c.terms[i].Key == key {
 				c.block = append(c.block, c.terms[i])
-				rule.summarise(&c.terms[i])
 			}
 		}
 	}
@@ -224,6 +237,8 @@ func (c *compiler) finishRule() {
 
 func (r *Rule) summarise(t *Term) {
 	switch {
+	case t.Key == Kernel && t.Op == Equal:
+		r.initials &= t.number
 	case t.Key == Symlink || Owner <= t.Key && t.Key <= Mode:
 		r.flags |= needsNode
 	case t.Key == Name:

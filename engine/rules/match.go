@@ -30,6 +30,9 @@ func (t *Term) Matches(s string) bool {
 		} else {
 			more = false
 		}
+		if t.flags&foldsCase == 0 && startsOtherwise(pattern, s) {
+			continue
+		}
 		var matched bool
 		switch t.flags & (isGlob | foldsCase) {
 		case 0:
@@ -47,6 +50,13 @@ func (t *Term) Matches(s string) bool {
 	}
 	return false
 }
+
+// startsOtherwise reports whether a pattern's first character alone shows that it does not match s.
+func startsOtherwise(pattern, s string) bool {
+	return pattern != "" && s != "" && pattern[0] != s[0] && !isSpecial(pattern[0])
+}
+
+func isSpecial(c byte) bool { return c == '*' || c == '?' || c == '[' || c == '\\' }
 
 // initialBit stands for a first character. A pattern's number has one for each that it can match.
 func initialBit(c byte) int32 { return 1 << (c & 31) }
@@ -84,20 +94,22 @@ func (e *Event) test(t *Term, d *device.Device) bool {
 	return ok
 }
 
-// knownSubject is a short way to subject for the keys that nine tests in ten have.
-func (e *Event) knownSubject(t *Term) (string, bool) {
-	switch {
-	case e.Trace != nil:
-	case t.Key == MatchEnv:
-		return e.property(t.Attr), true
-	case t.Key == Subsystem:
-		return e.Device.Subsystem(), true
-	case t.Key == Action:
-		return e.Device.Action(), true
-	case t.Key == Kernel:
-		return e.Device.SysName(), true
+// isInEvent reports whether a key compares with what the event already holds. Nine tests in ten do.
+func isInEvent(key Key) bool {
+	return key == MatchEnv || key == Kernel || key == Subsystem || key == Action
+}
+
+// eventValue is a short way to subject for those keys.
+func (e *Event) eventValue(t *Term) string {
+	switch t.Key {
+	case MatchEnv:
+		return e.property(t.Attr)
+	case Kernel:
+		return e.Device.SysName()
+	case Subsystem:
+		return e.Device.Subsystem()
 	}
-	return "", false
+	return e.Device.Action()
 }
 
 // subject returns the text that a term's pattern is compared with.

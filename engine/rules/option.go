@@ -21,7 +21,7 @@ func isOption(name string) bool { return slices.Contains(optionNames[:], name) }
 func (c *compiler) compileOptions(w *written) *problem {
 	template := c.terms[len(c.terms)-1]
 	c.terms = c.terms[:len(c.terms)-1]
-	for option := range strings.SplitSeq(w.value, ",") {
+	for option := range strings.SplitSeq(template.Value, ",") {
 		t := template
 		var hasValue bool
 		t.Attr, t.Value, hasValue = strings.Cut(text.Trim(option), "=")

@@ -154,6 +154,7 @@ type Rule struct {
 	Jump        int32
 	Line        uint32
 	flags       ruleFlags
+	initials    int32 // a bit for each first character that KERNEL takes; see initialBit
 	File        *File
 	Terms       []Term
 	Label, Goto string
@@ -172,12 +173,12 @@ type File struct {
 	Classic bool // whether it was read in the 2005 dialect
 }
 
-// Set is compiled rules. It never changes, so events may share it.
+// Set is compiled rules. Its rules never change, so events may share it.
 type Set struct {
 	Files    []*File
 	Rules    []Rule
 	options  Options
-	index    index
+	index    *index // nil in a Set for one event
 	accounts *accounts
 }
 

@@ -44,7 +44,7 @@ func (s *scanner) nextLine() bool {
 	var joined []byte
 	for s.rest != "" {
 		var physical string
-		physical, s.rest, _ = strings.Cut(s.rest, "\n")
+		physical, s.rest, _ = text.CutByte(s.rest, '\n')
 		s.number++
 		body := text.TrimLeft(physical)
 		if body == "" && len(s.pieces) == 0 || strings.HasPrefix(body, "#") {
@@ -92,33 +92,30 @@ func (s *scanner) pieceAt(at int) piece {
 	return s.pieces[low]
 }
 
-func (s *scanner) skipSpace() {
-	for s.at < len(s.line) && text.IsSpace(s.line[s.at]) {
-		s.at++
-	}
-}
+func (s *scanner) skipSpace() { s.at = len(s.line) - len(text.TrimLeft(s.line[s.at:])) }
 
 // nextTerm reads a term into w. At the end of the line it returns false and no problem.
 func (s *scanner) nextTerm(w *written) (bool, *problem) {
-	start := s.at
-	for s.at < len(s.line) && (s.line[s.at] == ',' || text.IsSpace(s.line[s.at])) {
-		s.at++
+	line, at := s.line, s.at
+	for at < len(line) && (line[at] == ',' || text.IsSpace(line[at])) {
+		at++
 	}
-	if s.at == len(s.line) {
+	if at == len(line) {
 		return false, nil
 	}
-	if len(s.line) > conffile.MaxLineSize {
+	if len(line) > conffile.MaxLineSize {
 		return false, &problem{0, "the rule is longer than the limit of 1 MiB", ""}
 	}
-	*w = written{at: s.at, gap: s.line[start:s.at]}
-	for s.at < len(s.line) && (text.IsAlnum(s.line[s.at]) || s.line[s.at] == '_') {
-		s.at++
+	*w = written{at: at, gap: line[s.at:at]}
+	for at < len(line) && ('A' <= line[at] && line[at] <= 'Z' || text.IsAlnum(line[at]) || line[at] == '_') {
+		at++
 	}
+	s.at = at
 	if w.keyword = s.line[w.at:s.at]; w.keyword == "" {
 		return false, s.unexpected("a key", "")
 	}
 	if strings.HasPrefix(s.line[s.at:], "{") {
-		if w.attr, _, w.hasAttr = strings.Cut(s.line[s.at+1:], "}"); !w.hasAttr {
+		if w.attr, _, w.hasAttr = text.CutByte(s.line[s.at+1:], '}'); !w.hasAttr {
 			return false, &problem{s.at, "the { after " + w.keyword + " is never closed", "add }"}
 		}
 		s.at += len(w.attr) + 2
@@ -133,12 +130,17 @@ func (s *scanner) nextTerm(w *written) (bool, *problem) {
 }
 
 func (s *scanner) operator(w *written) bool {
-	for op, spelling := range &opSpellings {
-		if strings.HasPrefix(s.line[s.at:], spelling) {
-			w.op = Op(op)
-			s.at += len(spelling)
-			return true
+	rest := s.line[s.at:]
+	if len(rest) >= 2 && rest[1] == '=' {
+		for op := range opSpellings {
+			if opSpellings[op][0] == rest[0] {
+				w.op, s.at = Op(op), s.at+2
+				return true
+			}
 		}
+	} else if strings.HasPrefix(rest, "=") {
+		w.op, s.at = Assign, s.at+1
+		return true
 	}
 	return false
 }
@@ -159,6 +161,10 @@ func (s *scanner) value(w *written) *problem {
 		return s.unexpected("a value in double quotes", `write `+w.keyword+w.op.String()+`"..."`)
 	}
 	start, hasBackslash := s.at+1, false
+	if value, _, closed := text.CutByte(s.line[start:], '"'); closed && !escapes && !strings.HasSuffix(value, `\`) {
+		w.value, s.at = value, start+len(value)+1
+		return nil
+	}
 	for s.at = start; s.at < len(s.line) && s.line[s.at] != '"'; s.at++ {
 		if s.line[s.at] == '\\' && (escapes || strings.HasPrefix(s.line[s.at+1:], `"`)) {
 			hasBackslash = true

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
-	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -29,7 +28,7 @@ func (c *compiler) compileTerm(i int) *problem {
 	}
 	line, col := c.position(w.at)
 	c.terms = append(c.terms, Term{
-		Attr: w.attr, Value: w.value, Op: w.op, word: index, Line: uint32(line), Col: uint16(min(col, math.MaxUint16)),
+		Attr: c.keep(w.attr), Value: c.keep(w.value), Op: w.op, word: index, Line: uint32(line), Col: uint16(min(col, math.MaxUint16)),
 	})
 	t := &c.terms[len(c.terms)-1]
 	if p := c.applyDialect(i, word, t); p != nil {
@@ -58,11 +57,11 @@ func (c *compiler) compileJump(w *written) *problem {
 		if c.rule.Label != "" {
 			c.warn(w.at, "a second LABEL in one rule replaces the first", "give each a line of its own")
 		}
-		c.rule.Label = w.value
+		c.rule.Label = c.keep(w.value)
 	} else if c.rule.Goto != "" {
 		c.warn(w.at, "a second GOTO in one rule is ignored", "remove one")
 	} else {
-		c.rule.Goto = w.value
+		c.rule.Goto = c.keep(w.value)
 	}
 	return nil
 }
@@ -102,21 +101,23 @@ func (c *compiler) chooseKey(w *written, word *keyword, t *Term) *problem {
 }
 
 func (t *Term) compilePattern(fold bool) {
-	for pattern := range strings.SplitSeq(t.Value, "|") {
-		if pattern == "" || fold || strings.IndexByte(`*?[\`, pattern[0]) >= 0 {
-			t.number = -1
-		} else {
-			t.number |= initialBit(pattern[0])
+	value, startsAlternative := t.Value, true
+	for i := range len(value) {
+		c := value[i]
+		if startsAlternative {
+			t.number |= initialBit(c)
+			if fold || isSpecial(c) {
+				t.number = -1
+			}
+		}
+		if startsAlternative = c == '|'; startsAlternative {
+			t.flags |= hasAlternatives
+		} else if c == '*' || c == '?' || c == '[' {
+			t.flags |= isGlob
 		}
 	}
-	if t.Value == "?*" {
+	if value == "?*" {
 		t.flags |= isAnyText
-	}
-	if glob.IsPattern(t.Value) {
-		t.flags |= isGlob
-	}
-	if strings.IndexByte(t.Value, '|') >= 0 {
-		t.flags |= hasAlternatives
 	}
 	if fold {
 		t.flags |= foldsCase

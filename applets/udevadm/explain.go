@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/mdevconf"
 	"github.com/udevbox/udevbox/applets/udevadm/internal/explain"
 	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
 	"github.com/udevbox/udevbox/engine/event"
@@ -34,7 +35,7 @@ func runExplain(p *cli.Process, line getopt.Line) error {
 		}
 		run.Programs = lint.Programs{Top: t.engine.Config.Roots.Top, Elsewhere: line.Has("root")}
 		if len(line.Operands) == 1 {
-			p.Print(run.Overview())
+			p.Print(run.Overview(), t.mdevOverview())
 			return nil
 		}
 		name, number := line.Operands[1], 0
@@ -42,6 +43,11 @@ func runExplain(p *cli.Process, line getopt.Line) error {
 			if n, err := strconv.Atoi(name[colon+1:]); err == nil && n > 0 {
 				name, number = name[:colon], n
 			}
+		}
+		if mdevconf.IsConf(name) {
+			account, err := t.explainMdevConf(name, number)
+			p.Print(account)
+			return err
 		}
 		file, err := t.appliedFile(name)
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
+	"github.com/udevbox/udevbox/applets/internal/mdevconf"
 	"github.com/udevbox/udevbox/applets/udevadm/internal/lint"
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/event"
@@ -24,7 +25,7 @@ import (
 func verifyCommand() getopt.Command {
 	return getopt.Command{
 		Usage: "[OPTION]... [FILE|DIR]...",
-		About: "Check rules, link and hwdb files and udev.conf, or else all that are installed. A file with any finding fails.\n" +
+		About: "Check rules, link and hwdb files, udev.conf and mdev.conf, or else all that are installed. A file with any finding fails.\n" +
 			"An error drops its rule, a warning is a likely mistake, and a note is about style or an old spelling.\n" +
 			"A program that cannot run fails only the files that this machine's administrator has installed.",
 		Options: optionsNamed("resolve-names no-style no-summary root"),
@@ -107,6 +108,7 @@ func (v *verification) addInstalled(applied []conffile.File) {
 			v.checked.Add(file.Path)
 		}
 	}
+	v.addInstalledMdevConf()
 	v.addAll(settings.Roots.Search("systemd/network"), ".link")
 	v.addAll(settings.Roots.Search("udev/hwdb.d"), ".hwdb")
 	files, _ := conffile.List(settings.RulesDirs(), "")
@@ -121,7 +123,7 @@ func (v *verification) addDirectory(dir string) {
 	v.note(unlisted...)
 	for _, file := range files {
 		isRules := strings.HasSuffix(file.Name, ".rules")
-		isSettings := file.Name == "udev.conf" || strings.HasSuffix(dir, "udev.conf.d") && strings.HasSuffix(file.Name, ".conf")
+		isSettings := file.Name == "udev.conf" || file.Name == mdevconf.Name || strings.HasSuffix(dir, "udev.conf.d") && strings.HasSuffix(file.Name, ".conf")
 		if isRules && isDirectory(file.Path) {
 			continue
 		} else if isRules || isSettings || strings.HasSuffix(file.Name, ".link") || strings.HasSuffix(file.Name, ".hwdb") {
@@ -152,6 +154,8 @@ func (v *verification) add(file conffile.File) {
 		v.note(link.Check(file.Path)...)
 	case file.Name == "udev.conf", strings.HasSuffix(rawfs.Parent(file.Path), "udev.conf.d"):
 		v.note(checkSettings(v.settings.Roots, file.Path)...)
+	case mdevconf.IsConf(file.Path):
+		v.checkMdevConf(file.Path)
 	case strings.HasSuffix(file.Name, ".conf") && file.Path != v.settings.RulesPath:
 		v.note(conffile.Finding{File: file.Path, Cause: "verify does not know this kind of file", Remedy: "name a .rules, .link or .hwdb file, udev.conf or mdev.conf"})
 	default:

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/applets/blkid"
 	"github.com/udevbox/udevbox/applets/helper"
 	"github.com/udevbox/udevbox/applets/hwdb"
 	"github.com/udevbox/udevbox/applets/modprobe"
@@ -45,6 +46,8 @@ Applets, each with its own --help:
 
 Applets that --list leaves out, and that --install links only when they are named:
   modprobe  Load a kernel module with what it needs
+  blkid     Show what disks hold
+  findfs    Find a disk by its label or UUID
 
 Examples:
   udevbox udevd --once --dry-run
@@ -60,9 +63,10 @@ type applet struct {
 }
 
 func applets() []applet {
-	var netidMain, hwdbMain, modprobeMain func([]string) int
+	var netidMain, hwdbMain, modprobeMain, blkidMain, findfsMain func([]string) int
 	if !edition.Small {
 		netidMain, hwdbMain, modprobeMain = netid.Main, hwdb.Main, modprobe.Main
+		blkidMain, findfsMain = blkid.Main, blkid.FindFS
 	}
 	table := []applet{
 		{name: "udevd", main: udevd.Main},
@@ -73,6 +77,8 @@ func applets() []applet {
 		{name: "systemd-udevd", main: udevd.Main},
 		{name: "systemd-hwdb", main: hwdbMain},
 		{name: "modprobe", main: modprobeMain, onRequest: true},
+		{name: "blkid", main: blkidMain, onRequest: true},
+		{name: "findfs", main: findfsMain, onRequest: true},
 	}
 	for _, name := range helper.Names() {
 		table = append(table, applet{name: name, main: func(args []string) int { return helper.Main(name, args) }})

@@ -63,8 +63,7 @@ func serve(options event.Options) (d *daemon.Daemon, stop func(), err error) {
 	stopped := make(chan struct{})
 	go func() { // "udevadm control --exit" ends the daemon too.
 		<-d.Done()
-		// While the file is there, libdevmapper waits for a daemon.
-		_ = os.Remove(control.Path(options.Config.Roots.Run))
+		server.Remove() // While the file is there, libdevmapper waits for a daemon.
 		_, _ = server.Close(), options.Socket.Close()
 		close(stopped)
 	}()

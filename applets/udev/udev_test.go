@@ -141,7 +141,7 @@ func TestRacingHelpersKeepTheOrderOfEachDevice(t *testing.T) {
 }
 
 func TestChildWaitsForItsParentButFirmwareDoesNot(t *testing.T) {
-	m, _ := crowd(t, 1, `KERNEL=="d0", RUN+="probe"`+"\n"+`KERNEL=="child", TEST=="@TOP@/probed", SYMLINK+="after-parent"`)
+	m, _ := crowd(t, 1, `KERNEL=="d0", RUN+="probe"`+"\n"+`SUBSYSTEM=="firmware", RUN{builtin}+="firmware"`+"\n"+`KERNEL=="child", TEST=="@TOP@/probed", SYMLINK+="after-parent"`)
 	m.Add(`/devices/a/d0/child misc MAJOR=61 MINOR=9
 		/devices/a/d0/firmware/request firmware loading=waiting data=`)
 	m.Write("/etc/udev/udev.conf", "udev_defaults=no\nudev_log=warning\nevent_timeout=20\n")

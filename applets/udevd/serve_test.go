@@ -55,7 +55,7 @@ func TestARestartForgetsWhatWentAway(t *testing.T) {
 		_ = daemon.Wait()
 		h.pairs(10, "link del v#a")
 		h.start(h.udevd())
-		h.udevadm("trigger --action=add --subsystem-match=net --settle")
+		h.udevadm("settle")
 		h.expectRecords(10)
 	})
 }
@@ -86,10 +86,12 @@ func TestDetachedProcessesEndWithTheirEvent(t *testing.T) {
 				}
 				h.start(daemon)
 				h.udevadm("trigger --action=add --sysname-match=lo --settle")
-				if left := h.processes(); slices.ContainsFunc(left, func(line string) bool { return strings.Contains(line, "sleep") }) {
+				// The first process inherits everybody's orphans, so one with an empty environment may be anybody's.
+				want := map[string][]string{"first process": {"sleep 1003"}}[name]
+				if left := slices.DeleteFunc(h.processes(), func(line string) bool { return !strings.HasPrefix(line, "sleep") }); !slices.Equal(left, want) {
 					h.Errorf("after the event: %q", left)
 				}
-				h.await("the zombies to go", func() bool { return len(h.processes()) == 1 })
+				h.await("the zombies to go", func() bool { return !slices.Contains(h.processes(), "") })
 				if !strings.Contains(h.read(logPath), rulesPath+":2: its program left a process behind") {
 					h.Error("the log does not name the rule")
 				}

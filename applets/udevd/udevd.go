@@ -14,6 +14,7 @@ import (
 	"github.com/udevbox/udevbox/engine/daemon"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/cmdline"
+	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 )
@@ -25,6 +26,7 @@ var command = getopt.Command{
 		{Name: "daemon", Short: 'd', Help: "Detach, and return once the daemon is listening"},
 		{Name: "once", Help: "Handle the present devices and those that their drivers bring, then exit"},
 		{Name: "dry-run", Help: "With --once: change nothing, and print what would be set"},
+		{Name: "summary", Help: "With --dry-run: print a short overview, for people to read"},
 		{Name: "snapshot", Value: "FILE", Help: "With --dry-run: take the devices from a snapshot"},
 		{Name: "root", Value: "DIR", Help: "With --dry-run: take the configuration from below DIR"},
 		{Name: "debug", Short: 'D', Help: "Log every step"},
@@ -35,7 +37,6 @@ var command = getopt.Command{
 		{Name: "resolve-names", Short: 'N', Value: "WHEN", Help: "Look up users and groups early, late or never"},
 		{Name: "keep-processes", Help: "Do not kill what the programs of rules leave running"},
 		{Name: "ready-fd", Value: "FD", Help: "Write a newline to this descriptor once listening"},
-		{Name: "version", Short: 'V', Help: "Print the version of systemd that this matches"},
 	},
 	Examples: `udevd --daemon; udevadm trigger --action=add; udevadm settle
 udevd --once
@@ -47,20 +48,19 @@ udevd --once --dry-run --snapshot board.umockdev --root ./rootfs`,
 func Main(args []string) int { return run(cli.Host(), args) }
 
 func run(p *cli.Process, args []string) int {
-	line, exit, done := p.Parse(&command, args)
+	line, exit, done := p.ParseApplet(&command, cli.About{Systemd: true, Rules: true, Log: "standard error, or with --daemon to the kernel's log"}, args)
 	if done {
 		return exit
 	}
 	switch {
-	case line.Has("version"):
-		p.Print(cli.SystemdVersion, "\n")
-		return 0
 	case len(line.Operands) > 0:
 		return p.Fail("udevd", "unexpected argument \"", line.Operands[0], "\"; see udevd --help")
 	case line.Has("once") && line.Has("daemon"):
 		return p.Fail("udevd", "--once leaves no daemon behind, so it cannot go with --daemon")
 	case line.Has("dry-run") && !line.Has("once"):
 		return p.Fail("udevd", "--dry-run needs --once")
+	case line.Has("summary") && !line.Has("dry-run"):
+		return p.Fail("udevd", "--summary needs --once --dry-run")
 	case (line.Has("snapshot") || line.Has("root")) && !line.Has("dry-run"):
 		return p.Fail("udevd", "--snapshot and --root need --once --dry-run")
 	}
@@ -102,13 +102,19 @@ func start(p *cli.Process, line *getopt.Line) error {
 		return err
 	}
 	defer cleanup()
-	applyOptions(&settings, line)
 	kernelLine := cmdline.Read(settings.Roots.Proc)
-	settings.ApplyKernelOptions(kernelLine, log)
+	override := func(settings *config.Config) {
+		applyOptions(settings, line)
+		settings.ApplyKernelOptions(kernelLine, log)
+	}
+	override(&settings)
 	log.SetLevel(settings.LogLevel)
 	options := event.Options{Config: settings, Log: log, Getenv: p.Getenv, Cmdline: kernelLine, OwnsProcess: p.IsHost()}
 	if line.Has("dry-run") {
 		options.Mode, options.Replay = event.DryRun, line.Has("snapshot")
+		if line.Has("summary") {
+			return summarize(p, options)
+		}
 		return dryRun(p, options)
 	}
 	var rest func()
@@ -119,5 +125,10 @@ func start(p *cli.Process, line *getopt.Line) error {
 	if line.Has("once") {
 		return daemon.Once(nil, options)
 	}
-	return serve(p, line, options, rest)
+	return serve(p, line, options, daemon.Options{Rest: rest, Reconfigure: func() config.Config {
+		settings, findings := config.Load(p.Roots, p.Getenv)
+		conffile.Log(log, findings)
+		override(&settings)
+		return settings
+	}})
 }

@@ -268,7 +268,7 @@ func (c *Config) ApplyKernelOptions(line cmdline.Line, log logger.Logger) {
 			log.Warn("unknown kernel option ", option.Key, " is ignored")
 			continue
 		}
-		if wanted := c.Set(name, option.Value); wanted != "" {
+		if wanted := c.Set(name, text.Unquote(option.Value)); wanted != "" {
 			log.Warn(Refusal("kernel option "+option.Key, option.Value, wanted))
 		}
 	}

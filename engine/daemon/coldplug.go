@@ -1,78 +1,37 @@
 package daemon
 
 import (
-	"slices"
 	"time"
 
-	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/internal/journal"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
-// probeTime is how long after a driver is loaded its devices may still appear. Buses are scanned in the
-// background, and usb-storage alone waits a second.
-const probeTime = 2 * time.Second
-
-func (d *Daemon) countArrival(text string) {
-	action := uevent.Value(text, "ACTION")
-	if action == "add" || action == "move" {
-		d.announced[uevent.Value(text, "DEVPATH")] = true
-	}
-	if action == "add" || action == "bind" {
-		d.arrivals++
-		if uevent.Value(text, "SUBSYSTEM") == "module" {
-			d.modules++
-		}
-	}
-}
-
-func (d *Daemon) wasAnnounced(devPath string) bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.announced[devPath]
-}
-
-// coldplug handles an add event for every device, then for those that the loaded drivers bring, until nothing
-// is new. The Daemon must be a Guest.
+// coldplug handles an add event for every device, then for those that the loaded drivers bring, until nothing is new.
 func (d *Daemon) coldplug() {
-	tree, seqnum := d.Engine.Tree, d.seqnumEntry()
-	events := d.subsystemEvents(seqnum)
-	var arrivals uint64
-	var programs uint32
-	var scanned []string
-	for look, limit := true, time.Now().Add(d.Engine.Config.EventTimeout); look && time.Now().Before(limit); events = nil {
-		// The kernel announces what is new. Looking as well covers the containers and fake trees where it does not.
-		scanned = tree.EachEvent("add", func(devPath string) bool {
-			_, found := slices.BinarySearchFunc(scanned, devPath, device.Compare)
-			return found || d.wasAnnounced(devPath)
-		}, func(text string) { events = append(events, text+seqnum) })
-		d.mu.Lock()
-		d.replay(events)
-		d.advance()
-		d.mu.Unlock()
-		latest := d.awaitQuiet(limit)
-		look = !d.isClosing() && len(events) > 0 && (latest != arrivals || d.Engine.ProgramsRun() != programs)
-		arrivals, programs = latest, d.Engine.ProgramsRun()
+	var arrivedAt time.Duration
+	loaded := false
+	d.sources.observe = func(text string) {
+		if action := uevent.Value(text, "ACTION"); action == "add" || action == "bind" {
+			arrivedAt, loaded = d.clock.now, loaded || uevent.Value(text, "SUBSYSTEM") == "module"
+		}
 	}
-}
-
-// awaitQuiet settles and, once a module has been loaded, waits until no device has appeared for probeTime.
-// It returns how many have appeared in all.
-func (d *Daemon) awaitQuiet(limit time.Time) uint64 {
-	for arrivals, since := uint64(0), time.Now(); ; time.Sleep(100 * time.Millisecond) {
+	for _, text := range d.subsystemEvents(d.seqnumEntries()) {
+		d.push(text)
+	}
+	d.recovery.want(journal.Coldplug)
+	d.run()
+	for quiet := false; !quiet; {
 		d.Settle()
-		d.mu.Lock()
-		if d.arrivals != arrivals {
-			arrivals, since = d.arrivals, time.Now()
+		quiet = true
+		if d.do(func() { quiet = !loaded || d.clock.now-arrivedAt > d.Engine.Config.QuietTime }); !quiet {
+			time.Sleep(100 * time.Millisecond)
 		}
-		quiet := d.modules == 0 || time.Since(since) > probeTime
-		if quiet {
-			d.modules = 0
-		}
-		d.mu.Unlock()
-		if quiet || d.isClosing() || time.Now().After(limit) {
-			return arrivals
-		}
+	}
+	if d.Engine.ProgramsRun() > 0 {
+		d.do(func() { d.recovery.want(journal.Differences) })
+		d.Settle()
 	}
 }
 
@@ -90,7 +49,7 @@ func Once(cancel <-chan struct{}, options event.Options) error {
 	if err != nil {
 		return err
 	}
-	d := Start(Options{Engine: engine, Kernel: options.Socket, Guest: true})
+	d := prepare(Options{Engine: engine, Kernel: options.Socket, Guest: true})
 	go func() {
 		select {
 		case <-cancel:

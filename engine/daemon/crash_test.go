@@ -130,7 +130,7 @@ func TestKilledAtSeededPoints(t *testing.T) {
 						t.Errorf("half made: %s", line)
 					}
 				}
-				w.start()
+				w.start().daemon.Settle()
 				for _, id := range w.Tree.Store.IDs() {
 					if _, err := w.Tree.FromID(id); err != nil {
 						t.Errorf("the restart kept the record of %s, which is gone", id)

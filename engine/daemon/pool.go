@@ -1,211 +1,226 @@
 package daemon
 
 import (
+	"cmp"
+	"runtime"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/internal/ceiling"
+	"github.com/udevbox/udevbox/engine/internal/journal"
+	"github.com/udevbox/udevbox/engine/internal/partitions"
 	"github.com/udevbox/udevbox/engine/internal/queue"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
-// pool is the goroutines that run events. Most events never block, so it keeps only as many at work as there
-// are processors, plus one that is ready to go: the scheduler runs that one as soon as another blocks.
+const (
+	// blockedAfter is how long an event runs before it counts as waiting, and leaves its CPU to another.
+	blockedAfter = 20 * time.Millisecond
+	// stalledAfter is how long a full pool stands still before it is taken to wait for an event in the queue.
+	stalledAfter = 250 * time.Millisecond
+	// superviseEvery is how often running events are checked against their deadlines.
+	superviseEvery = time.Second
+)
+
+// pool is the workers, and the events that have been started.
 type pool struct {
-	cpus      int
-	limit     int     // 0 for automatic
-	called    bool    // a goroutine is on its way to the queue
-	retrying  bool    // the timer is set to hire one later
-	working   []*hand // in the order in which they began
-	parked    []*hand
-	slow      int // of the working, those that have been at one event for a tick or more
-	abandoned int
+	cpus    int
+	limits  ceiling.Limits
+	results chan *worker
+
+	running   []*worker // in the order in which they began
+	parked    []*worker
+	locked    []job // they wait for a disk's lock, the one that is due soonest first
+	abandoned int   // workers whose events were given up, and that have not come back
+	finished  uint64
+
+	superviseAt, searchAt time.Duration
 }
 
-// hand is one goroutine of the pool.
-type hand struct {
-	worker *event.Worker
-	call   chan struct{}
-	entry  *queue.Entry // nil while it has none, and once it was taken away
-	locked bool         // it waits for a disk's lock
+// job is an event that has left the queue's line and still holds up its relatives.
+type job struct {
+	entry    *queue.Entry
+	firstTry time.Duration
+	at       time.Duration // when it began to run, or is to be tried again
+}
+
+// worker is a goroutine that runs one event at a time.
+type worker struct {
+	*event.Worker
+	events chan string
+	result event.Result // the worker's until it sends itself to the loop
+
+	job    // the loop's. Its entry is nil once the event has been given up.
 	warned bool
 }
 
-func (p *pool) hasRoom() bool {
-	const most = 1024
-	if p.limit > 0 {
-		return len(p.working) < p.limit
-	}
-	// Stuck events do not count, or enough of them would hold up every other device.
-	return len(p.working)-p.slow < 16+2*p.cpus && len(p.working) < most
+func (p *pool) start(engine *event.Engine) {
+	p.cpus, p.results = runtime.GOMAXPROCS(0), make(chan *worker, 32)
+	p.limits = ceiling.Read(&engine.Config.Roots, engine.Config.ChildrenMax)
+	ceiling.StartThreads(p.limits.Threads)
 }
 
-// isCrowded reports whether enough events have only just begun. Most waits for a disk are over in a moment,
-// and a goroutine and thread for each would stay in memory for good.
-func (p *pool) isCrowded() bool {
-	at := len(p.working) - p.cpus - 2
-	return at >= 0 && p.working[at].worker.Age() < moment
-}
-
-// dismiss ends the parked goroutines, which frees their stacks and buffers.
+// dismiss ends the parked workers, which frees their stacks and buffers.
 func (p *pool) dismiss() {
-	for _, h := range p.parked {
-		close(h.call)
+	for _, w := range p.parked {
+		close(w.events)
 	}
 	p.parked = nil
 }
 
-func (p *pool) leave(h *hand) {
-	h.entry = nil
-	at := slices.Index(p.working, h)
-	p.working = slices.Delete(p.working, at, at+1)
-	p.slow = min(p.slow, len(p.working))
-}
-
-// hire makes sure that a goroutine is on its way to the queue.
-func (d *Daemon) hire() {
-	p := &d.pool
-	if p.called || !p.hasRoom() {
-		return
-	}
-	if p.isCrowded() {
-		if !p.retrying {
-			p.retrying = true
-			d.setTimer(moment)
+func (d *Daemon) work(w *worker) {
+	for text := range w.events {
+		if devPath, isRescan := strings.CutPrefix(text, rescanPrefix); isRescan {
+			partitions.Announce(d.Engine.Tree.At(strings.TrimSuffix(devPath, "\x00")))
+			w.result = event.Result{}
+		} else {
+			w.result = w.Handle(text)
 		}
-		return
+		d.pool.results <- w
 	}
-	p.called = true
-	if last := len(p.parked) - 1; last >= 0 {
-		p.parked[last].call <- struct{}{}
-		p.parked = p.parked[:last]
-		return
-	}
-	go d.work()
 }
 
-func (d *Daemon) work() {
-	h := &hand{worker: d.Engine.NewWorker(), call: make(chan struct{}, 1)}
-	if d.watches != nil {
-		h.worker.Watcher = d.watches
-	}
-	for hired := true; hired; _, hired = <-h.call {
-		d.mu.Lock()
-		d.pool.called = false
-		for d.take(h) {
-			text := h.entry.Event
-			d.advance()
-			d.mu.Unlock()
-			d.handle(h, text)
-			d.mu.Lock()
-			if h.entry == nil { // It was given up as stuck.
-				d.mu.Unlock()
+// slots returns how many events may run now, and how many more that others wait for.
+func (d *Daemon) slots() (usual, spare int) {
+	p := &d.pool
+	free := p.limits.Most - p.abandoned
+	usual = min(cmp.Or(d.childrenMax(), p.limits.Usual), free-min(ceiling.Spare, free/2))
+	return usual, min(ceiling.Spare, free-usual)
+}
+
+// dispatch starts events while there are slots for them.
+func (d *Daemon) dispatch() {
+	p := &d.pool
+	for d.recovery.step != sweeping || d.clock.reached(d.burst.heldUntil) {
+		retry := len(p.locked) > 0 && d.clock.reached(p.locked[0].at)
+		usual, spare := d.slots()
+		switch count := len(p.running); {
+		case count >= usual:
+			if !d.startAwaited(usual + spare - count) {
 				return
 			}
-			d.finish(h)
-			if len(d.pool.working) >= d.pool.cpus {
-				break
-			}
+		case !retry && !d.queue.HasReady():
+			return
+		// Most events never block, and a goroutine and a thread for each would stay in memory for good.
+		case count >= p.cpus+2 && !d.clock.reached(p.running[count-p.cpus-2].at+blockedAfter):
+			return
+		case retry:
+			d.begin(p.locked[0])
+			p.locked = slices.Delete(p.locked, 0, 1)
+		default:
+			d.begin(job{entry: d.queue.Next(), firstTry: d.clock.now})
 		}
-		d.pool.parked = append(d.pool.parked, h)
-		d.advance()
-		d.mu.Unlock()
 	}
 }
 
-func (d *Daemon) take(h *hand) bool {
-	if d.paused || d.comparing || !d.pool.hasRoom() {
+// startAwaited gives a spare slot to an event that a running one may be waiting for: a driver that is being loaded
+// asks for firmware, and LVM waits for the events of its volumes. The last slot is for firmware alone.
+func (d *Daemon) startAwaited(free int) bool {
+	p := &d.pool
+	if free <= 0 || d.Engine.Stage != nil || len(p.running) == 0 || !d.clock.reached(max(p.searchAt, p.running[len(p.running)-1].at+stalledAfter)) {
 		return false
 	}
-	if h.entry = d.queue.Next(); h.entry == nil {
-		return false
+	entry := d.queue.NextWanted(func(text string) bool {
+		return uevent.Value(text, "SUBSYSTEM") == "firmware" || free > 1 && isOfMapper(text)
+	})
+	if entry == nil {
+		p.searchAt = d.clock.now + stalledAfter
+		return d.clock.reached(p.searchAt)
 	}
-	h.warned = false
-	h.worker.Begin()
-	d.pool.working = append(d.pool.working, h)
+	d.begin(job{entry: entry, firstTry: d.clock.now})
 	return true
 }
 
-func (d *Daemon) finish(h *hand) {
-	d.queue.Done(h.entry)
-	d.pool.leave(h)
+func (d *Daemon) begin(j job) {
+	p := &d.pool
+	var w *worker
+	if last := len(p.parked) - 1; last >= 0 {
+		w, p.parked = p.parked[last], p.parked[:last]
+	} else {
+		w = &worker{Worker: d.Engine.NewWorker(), events: make(chan string, 1)}
+		if d.sources.watches != nil {
+			w.Watcher = d.sources.watches
+		}
+		go d.work(w)
+	}
+	if devPath, isRescan := strings.CutPrefix(j.entry.Event, rescanPrefix); isRescan {
+		delete(d.sources.rescans, strings.TrimSuffix(devPath, "\x00"))
+	}
+	w.job, w.at, w.warned = j, d.clock.now, false
+	p.running = append(p.running, w)
+	d.clock.reached(p.superviseAt)
+	w.Begin()
+	w.events <- j.entry.Event
 }
 
-// handle runs an event of the queue, without the lock.
-func (d *Daemon) handle(h *hand, text string) {
-	var gone string
-	if !d.Guest {
-		gone, text = d.seen.note(d.Engine.Tree, text)
-	}
-	if gone != "" {
-		h.worker.Process(gone)
-		h.worker.Begin()
-	}
-	if text == "" {
+// finish takes a worker's result.
+func (d *Daemon) finish(w *worker) {
+	p := &d.pool
+	if w.entry == nil {
+		p.abandoned--
+		close(w.events)
 		return
 	}
-	for h.worker.Process(text) == event.Locked && d.awaitLock(h, text) {
-	}
-}
-
-// awaitLock lets some time pass for an event whose disk is locked, and reports whether to try it again.
-func (d *Daemon) awaitLock(h *hand, text string) bool {
-	d.mu.Lock()
-	waits := !d.closing && h.entry != nil
-	h.locked = waits
-	d.mu.Unlock()
-	if waits && h.worker.Progress().Overdue > 0 {
+	d.burst.activeAt = d.clock.now
+	at := slices.Index(p.running, w)
+	p.running, p.parked = slices.Delete(p.running, at, at+1), append(p.parked, w)
+	text := w.entry.Event
+	switch {
+	case w.result.Outcome != event.Locked:
+		d.recovery.settle(text, w.result)
+	case d.mode == closing:
+		d.postponeWaiting(w.entry)
+		return
+	// A replayed event does not wait: it may stand for one that has waited all its time already.
+	case d.clock.now-w.firstTry < d.Engine.Settings().EventTimeout && !(d.recovery.owes && strings.HasSuffix(text, journal.Replayed)):
+		w.at = d.clock.now + event.LockRetry
+		p.locked = append(p.locked, w.job)
+		return
+	default:
 		// Settle should not wait for ever, but the disk must not be forgotten either.
-		d.log.Warn(uevent.Value(text, "DEVPATH"), ": the disk is still locked; it will be looked at when the lock is released")
-		go d.retriggerWhenUnlocked(uevent.Value(text, "DEVPATH"), uevent.Value(text, "ACTION"))
-		waits = false
-	} else if waits {
-		time.Sleep(event.LockRetry)
-	}
-	d.mu.Lock()
-	h.locked = false
-	d.mu.Unlock()
-	return waits
-}
-
-func (d *Daemon) retriggerWhenUnlocked(devPath, action string) {
-	for !d.isClosing() {
-		time.Sleep(tick)
-		device, err := d.Engine.Tree.FromPath(devPath)
-		if err != nil {
-			return
-		} else if !event.IsLocked(device) {
-			d.Submit(d.synthesise(device, action))
-			return
+		if !strings.HasSuffix(text, journal.Replayed) {
+			d.log.Warn(uevent.Value(text, "DEVPATH"), ": the disk is still locked; it will be looked at when the lock is released")
 		}
+		d.recovery.owe(text, nil)
 	}
+	p.finished++
+	d.queue.Done(w.entry)
 }
 
-func (d *Daemon) isClosing() bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.closing
-}
-
-// superviseWorkers warns of slow events, and takes away those that are past their time. A goroutine that
+// supervise warns of slow events, and gives up those that are past their time. A goroutine that
 // is stuck in the kernel cannot be stopped, so it is left behind and its device's next event goes ahead.
-func (d *Daemon) superviseWorkers() {
-	slow := 0
-	for _, h := range slices.Clone(d.pool.working) {
-		switch progress := h.worker.Progress(); {
-		case progress.Overdue > event.Grace:
-			d.log.Error(describe(h), "; its time is up, so it is given up")
-			h.worker.Abandon(h.entry.Event)
-			d.pool.abandoned++
-			d.finish(h)
-			continue
-		case 3*progress.Age > progress.Age-progress.Overdue && !h.warned:
-			h.warned = true
-			d.log.Warn(describe(h))
-			fallthrough
-		case progress.Age > tick/2:
-			slow++
-		}
+func (d *Daemon) supervise() {
+	p := &d.pool
+	if d.clock.now >= p.superviseAt {
+		p.superviseAt = d.clock.now + superviseEvery
+		p.running = slices.DeleteFunc(p.running, d.giveUpIfOverdue)
+		d.recovery.journal.Flush()
 	}
-	d.pool.slow = slow
+	if len(p.running) > 0 {
+		d.clock.reached(p.superviseAt)
+	}
+}
+
+func (d *Daemon) giveUpIfOverdue(w *worker) bool {
+	if d.clock.now-w.at < superviseEvery/4 {
+		return false
+	}
+	progress := w.Progress()
+	if timeout := progress.Age - progress.Overdue; progress.Overdue <= event.Grace {
+		if progress.Age > timeout/3 && !w.warned {
+			w.warned = true
+			d.log.Warn(describe(w.entry.Event, progress))
+		}
+		return false
+	}
+	d.log.Error(describe(w.entry.Event, progress), "; its time is up, so it is given up")
+	if !strings.HasPrefix(w.entry.Event, rescanPrefix) {
+		w.Abandon(w.entry.Event)
+	}
+	d.queue.Done(w.entry)
+	w.entry = nil
+	d.pool.abandoned++
+	return true
 }

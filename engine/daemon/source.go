@@ -3,46 +3,84 @@ package daemon
 import (
 	"strconv"
 	"strings"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/internal/watch"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 
-const mapperPath = "/devices/virtual/block/dm-"
+// The sources, as bits.
+const (
+	kernelSource uint32 = 1 << iota
+	mapperSource
+	watchSource
+	allSources = kernelSource | mapperSource | watchSource
+)
 
-// source is the kernel's events. Those of device-mapper come through a socket of their own:
-// programs wait for them, and a flood of other events must not push them out.
-type source struct {
-	mu     sync.Mutex // keeps the events in the order in which they were received
-	mapper *uevent.Socket
-	// since is the last event that the mapper socket may have missed.
-	since uint64
+const (
+	mapperPath = "/devices/virtual/block/dm-"
+	// rescanPrefix starts a job that is queued like an event: a watched node was closed after writing.
+	rescanPrefix = "ACTION=rescan\x00DEVPATH="
+)
+
+// sources is where events come from, besides Options.Kernel.
+type sources struct {
+	// mapper has the events of device-mapper: programs wait for them, and a flood must not push them out.
+	mapper      *uevent.Socket
+	mapperSince uint64 // the last event that it may have missed
+	watches     *watch.Set
+	rescans     map[string]bool // that are queued and have not started
+	// observe, if not nil, is told of each event from the kernel.
+	observe func(text string)
 }
 
+// listen starts a goroutine for each source, which only tells the loop that there is something to read.
 func (d *Daemon) listen() {
+	isWhole := !d.Guest && d.Engine.Stage == nil // Otherwise nobody waits for a cookie, or all must keep its order.
+	if isWhole {
+		d.sources.watches, d.sources.rescans = watch.Start(d.Engine.Tree, d.log, func() { d.notify(watchSource) }), make(map[string]bool)
+	}
 	if d.Kernel == nil {
 		return
 	}
-	if !d.Guest { // libdevmapper waits only where there is a control socket.
-		d.listenToMapper()
+	go d.await(d.Kernel, kernelSource)
+	if !isWhole {
+		return
 	}
-	go d.serve(d.Kernel)
-}
-
-func (d *Daemon) listenToMapper() {
 	if mapper, err := uevent.Open(uevent.Kernel); err == nil {
 		// Without socket filters in the kernel, the one socket has to do.
 		if mapper.Only("add@"+mapperPath, "change@"+mapperPath, "remove@"+mapperPath) != nil {
 			_ = mapper.Close()
-		} else if d.source.since = d.latestSeqnum(); d.source.since == 0 {
+		} else if d.sources.mapperSince = d.latestSeqnum(); d.sources.mapperSince == 0 {
 			_ = mapper.Close()
 		} else {
-			d.source.mapper = mapper
-			go d.serve(mapper)
+			d.sources.mapper = mapper
+			go d.await(mapper, mapperSource)
 		}
+	}
+}
+
+// await runs until the socket is closed, or has news after the daemon's end.
+func (d *Daemon) await(socket *uevent.Socket, source uint32) {
+	_ = socket.Wait(func() bool {
+		select {
+		case <-d.exit:
+			return true
+		default:
+			d.notify(source)
+			return false
+		}
+	})
+}
+
+func (s *sources) close() {
+	if s.mapper != nil {
+		_ = s.mapper.Close()
+	}
+	if s.watches != nil {
+		s.watches.Close()
 	}
 }
 
@@ -52,76 +90,74 @@ func (d *Daemon) latestSeqnum() uint64 {
 	return seqnum
 }
 
-func (s *source) close() {
-	if s.mapper != nil {
-		_ = s.mapper.Close()
+// receive queues what the sources have.
+func (d *Daemon) receive(sources uint32) {
+	if sources&watchSource != 0 && d.sources.watches != nil {
+		for _, id := range d.sources.watches.Written() {
+			if device, err := d.Engine.Tree.FromID(id); err == nil && !d.sources.rescans[device.DevPath()] {
+				d.sources.rescans[device.DevPath()] = true
+				d.push(rescanPrefix + device.DevPath() + "\x00")
+			}
+		}
+	}
+	if sources&kernelSource != 0 && d.Kernel != nil {
+		d.read(d.Kernel, kernelSource)
+	}
+	if sources&mapperSource != 0 && d.sources.mapper != nil {
+		d.read(d.sources.mapper, mapperSource)
 	}
 }
 
-// serve runs until the socket is closed.
-func (d *Daemon) serve(socket *uevent.Socket) {
-	_ = socket.Wait(func() bool {
-		for d.receive(socket) {
-		}
-		select {
-		case <-d.exit:
-			return true
-		default:
-			return false
-		}
-	})
-}
-
-// drain takes in the events that the kernel has sent so far. In a flood it does not wait for the end.
-func (d *Daemon) drain() {
-	for _, socket := range [...]*uevent.Socket{d.Kernel, d.source.mapper} {
-		for batches := 0; socket != nil && batches < 64 && d.receive(socket); batches++ {
-		}
-	}
-}
-
-// receive queues a batch of events, and reports whether there may be more.
-func (d *Daemon) receive(socket *uevent.Socket) (more bool) {
-	d.source.mu.Lock()
-	defer d.source.mu.Unlock()
-	select {
-	case <-d.exit:
-		return false
-	default:
-	}
-	var batch [64]string
-	count, overflowed := 0, false
-	for more = true; more && count < len(batch); {
-		event, err := socket.Receive()
-		switch {
+// read empties a socket. In a flood it stops after a batch, and leaves the rest for the loop's next turn.
+func (d *Daemon) read(socket *uevent.Socket, source uint32) {
+	const batch = 256
+	for count := 0; count < batch || !d.hasWork() && d.mode != closing; count++ {
+		switch text, err := socket.Receive(); {
 		case err == unix.ENOBUFS:
-			overflowed = true
-		case err != nil:
-			more = false
-		case d.source.comesByMapper(event) == (socket == d.source.mapper):
-			batch[count] = event
-			count++
-		}
-	}
-	if count > 0 || overflowed {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if overflowed {
 			d.lose("the kernel had to drop events")
+		case err != nil:
+			return
+		case d.sources.comesByMapper(text) == (source == mapperSource):
+			if d.push(text); d.sources.observe != nil {
+				d.sources.observe(text)
+			}
 		}
-		for _, event := range batch[:count] {
-			d.push(event)
-		}
-		d.advance()
 	}
-	return more
+	d.notify(source)
 }
 
-func (s *source) comesByMapper(event string) bool {
-	if s.mapper == nil || !strings.HasPrefix(uevent.Value(event, "DEVPATH"), mapperPath) {
+func (s *sources) comesByMapper(event string) bool {
+	if s.mapper == nil || !isOfMapper(event) {
 		return false
 	}
 	action := uevent.Value(event, "ACTION")
 	seqnum, _ := strconv.ParseUint(uevent.Value(event, "SEQNUM"), 10, 64)
-	return seqnum > s.since && (action == "add" || action == "change" || action == "remove")
+	return seqnum > s.mapperSince && (action == "add" || action == "change" || action == "remove")
+}
+
+func isOfMapper(event string) bool {
+	return strings.HasPrefix(uevent.Value(event, "DEVPATH"), mapperPath)
+}
+
+func hasCookie(event string) bool { return uevent.Value(event, "DM_COOKIE") != "" }
+
+// push queues an event if there is room.
+func (d *Daemon) push(event string) {
+	action, r := uevent.Value(event, "ACTION"), &d.recovery
+	room := QueueLimit + r.allowance
+	if action == "change" { // The last of the room is for events that a comparison of sysfs cannot make up for.
+		room -= QueueLimit / 8
+	}
+	switch {
+	case d.queue.Size()+r.pendingSize > room && !hasCookie(event):
+		d.lose("more events are waiting than the queue holds")
+		delete(d.sources.rescans, uevent.Value(event, "DEVPATH"))
+	case d.mode == closing && !finishesBeforeExit(event):
+		r.postpone(event)
+	default:
+		if action == "add" || action == "remove" || action == "move" {
+			r.announced(action, event)
+		}
+		d.queue.Push(event)
+	}
 }

@@ -158,6 +158,9 @@ func (s Store) pruneIndex(index string) {
 	}
 }
 
+// JournalName is the file in which the daemon notes which devices it has been told of.
+const JournalName = "journal"
+
 // Cleanup forgets every device but the persistent ones, as an initramfs does before it hands over.
 func (s Store) Cleanup() error {
 	for _, id := range s.IDs() {
@@ -168,6 +171,7 @@ func (s Store) Cleanup() error {
 			}
 		}
 	}
+	_ = rawfs.CWD.Unlink(s.Dir, "/", JournalName)
 	s.pruneIndex("/tags/")
 	s.pruneIndex("/links/")
 	s.pruneIndex("/static_node-tags/") // Its entries are named after nodes, so all go.

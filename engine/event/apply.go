@@ -1,7 +1,9 @@
 package event
 
 import (
+	"errors"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -15,8 +17,11 @@ import (
 func (w *Worker) apply() {
 	d := w.Device
 	if d.IfIndex() != 0 {
-		w.engine.renamer.Apply(d, w.Name, w.Log)
+		w.current.failure = w.engine.renamer.Apply(d, w.Name, w.Log)
 		w.Name = "" // From here on, $name is the name that the interface has.
+	}
+	if w.isGivenUp() { // A rename waits for the kernel's lock on all interfaces.
+		return
 	}
 	if d.Action() == "remove" {
 		w.fail(w.engine.forget(d.ID(), d.NodeName(), &w.previous, w.keepsNode()), "cannot clean up after the device")
@@ -29,7 +34,6 @@ func (w *Worker) apply() {
 	if d.HasNode() && d.NodeName() != "" {
 		w.applyNode()
 	}
-	w.stampInitialized()
 	w.save()
 	if w.needsNote() {
 		w.engine.Tree.Note(d, kernelName)
@@ -41,22 +45,29 @@ func (w *Worker) apply() {
 
 // needsNote reports whether the device's removal may come to the hotplug helper with nothing but its path.
 func (w *Worker) needsNote() bool {
-	if w.Device.HasNode() {
+	if w.engine.Stage != nil {
+		return false
+	} else if w.Device.HasNode() {
 		return w.engine.Helper || w.MakesNodes()
 	}
 	return w.engine.Helper && w.Device.IfIndex() != 0
 }
 
+// linksNumbers reports whether each node gets a link in block/ or char/.
+func (e *Engine) linksNumbers() bool { return e.Stage == nil || !e.Settings().NoDefaults }
+
 func (w *Worker) applyNode() {
 	d, nodes := w.Device, &w.engine.nodes
 	record, id := d.Record(), d.ID()
 	// This link comes first: after a crash it tells which node to remove.
-	if name := w.NodeName(); name != "" {
+	name := w.NodeName()
+	if name != "" && w.engine.linksNumbers() {
 		w.fail(nodes.LinkNumber(id, name), "cannot link the device's number to ", d.DevNode())
 	}
-	if w.placeNode() {
+	if w.engine.Stage == nil && w.placeNode() {
 		w.applyAccess()
-	} else {
+	}
+	if name == "" {
 		record.Links.Clear()
 	}
 	for _, link := range w.previous.Links.Pairs() {
@@ -115,31 +126,22 @@ func (w *Worker) applyAccess() {
 	}
 }
 
-func (w *Worker) save() {
-	d, store := w.Device, w.engine.Tree.Store
-	record, id := d.Record(), d.ID()
-	var err error
-	w.buffer = record.Append(w.buffer[:0])
-	switch {
-	case len(w.buffer) == 0 && id[0] == '+': // Only nodes and interfaces have a record that says nothing.
-		if w.isStored {
-			err = store.Remove(id)
-		}
-	case !w.isStored || string(w.buffer) != w.stored || record.Persistent != w.previous.Persistent:
-		err = store.Save(id, w.buffer, record.Persistent)
+// fail logs a step that failed, and notes if the file system is to blame.
+func (w *Worker) fail(err error, what ...string) {
+	if err != nil {
+		w.Log.Error(strings.Join(what, ""), ": ", err.Error())
+		w.current.lackedRoom = w.current.lackedRoom || errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EROFS) || errors.Is(err, unix.EDQUOT)
 	}
-	for _, tag := range record.Tags.Pairs() {
-		if err == nil {
-			err = store.Tag(id, tag.Key)
-		}
-	}
-	for _, tag := range w.previous.Tags.Pairs() {
-		if !record.Tags.Has(tag.Key) {
-			store.Untag(id, tag.Key)
-		}
-	}
-	if old := w.formerID(); old != "" && err == nil {
-		err = w.engine.forget(old, "", &w.previous, false)
-	}
-	w.fail(err, "cannot update the database")
+}
+
+// HasRoom reports whether the device directory and the database can be written.
+func (e *Engine) HasRoom() bool {
+	return isWritable(e.Config.Roots.Dev) && isWritable(e.Config.Roots.Run)
+}
+
+func isWritable(dir string) bool {
+	var stat unix.Statfs_t
+	// A file system with no limit has totals of zero.
+	return unix.Statfs(dir, &stat) != nil ||
+		stat.Flags&unix.ST_RDONLY == 0 && (stat.Blocks == 0 || stat.Bfree > 0) && (stat.Files == 0 || stat.Ffree > 0)
 }

@@ -6,7 +6,9 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin/blkid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/btrfs"
 	"github.com/udevbox/udevbox/engine/internal/builtin/cdromid"
+	"github.com/udevbox/udevbox/engine/internal/builtin/dissect"
 	"github.com/udevbox/udevbox/engine/internal/builtin/dmimemory"
+	"github.com/udevbox/udevbox/engine/internal/builtin/factoryreset"
 	"github.com/udevbox/udevbox/engine/internal/builtin/fidoid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/hwquery"
 	"github.com/udevbox/udevbox/engine/internal/builtin/inputid"
@@ -18,34 +20,75 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin/netsetup"
 	"github.com/udevbox/udevbox/engine/internal/builtin/pathid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/scsiid"
+	"github.com/udevbox/udevbox/engine/internal/builtin/tpm2id"
 	"github.com/udevbox/udevbox/engine/internal/builtin/uaccess"
 	"github.com/udevbox/udevbox/engine/internal/builtin/usbid"
 	"github.com/udevbox/udevbox/engine/internal/builtin/v4lid"
 	"github.com/udevbox/udevbox/engine/internal/dmcookie"
+	"github.com/udevbox/udevbox/engine/internal/firmware"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/naming"
 )
 
-// Builtins returns the names that IMPORT{builtin} and RUN{builtin} take.
-func Builtins() []string {
-	return []string{
-		"blkid", "btrfs", "dm_flags", "hwdb", "input_id", "keyboard", "kmod", "lvm_name",
-		"net_driver", "net_id", "net_setup_link", "path_id", "uaccess", "usb_id",
-	}
-}
-
-// catalog holds the builtins that keep something between calls.
+// catalog is the code that rules call in-process, and what it keeps between calls.
 type catalog struct {
 	hwdb  *hwquery.Database
 	kmod  *kmod.Loader
 	links *netsetup.Setup
-	netID builtin.Func
+	rows  []row
+}
+
+// row is one builtin, or one helper program.
+type row struct {
+	name    string
+	builtin builtin.Func   // for IMPORT{builtin} and RUN{builtin}
+	helper  builtin.Helper // for a rule that names a program which is not on disk
+	traits  traits
+}
+
+type traits uint8
+
+const (
+	runsOnce  traits = 1 << iota // in an event, however many rules import it
+	opensNode                    // so the node must exist first
+)
+
+// table lists the rows. On a zero catalog they are good for all but calling.
+func (c *catalog) table(netID builtin.Func) []row {
+	return []row{
+		{name: "blkid", builtin: blkid.Run, traits: runsOnce | opensNode},
+		{name: "btrfs", builtin: btrfs.Run, traits: opensNode},
+		{name: "dissect_image", builtin: dissect.Run, traits: runsOnce | opensNode},
+		{name: "dm_flags", builtin: dmcookie.Flags},
+		{name: "factory_reset", builtin: factoryreset.Run, traits: runsOnce},
+		{name: "firmware", builtin: firmware.Run},
+		{name: "hwdb", builtin: c.hwdb.Run},
+		{name: "input_id", builtin: inputid.Run, traits: opensNode},
+		{name: "keyboard", builtin: keyboard.Run, traits: opensNode},
+		{name: "kmod", builtin: c.kmod.Run},
+		{name: "lvm_name", builtin: lvmname.Run},
+		{name: "net_driver", builtin: c.links.Driver},
+		{name: "net_id", builtin: netID},
+		{name: "net_setup_link", builtin: c.links.Link},
+		{name: "path_id", builtin: pathid.Run, traits: runsOnce},
+		{name: "tpm2_id", builtin: tpm2id.Run, traits: runsOnce | opensNode},
+		{name: "uaccess", builtin: uaccess.Run, traits: opensNode},
+		{name: "usb_id", builtin: usbid.Run, traits: runsOnce},
+
+		{name: "ata_id", helper: ataid.Main},
+		{name: "cdrom_id", helper: cdromid.Main},
+		{name: "dmi_memory_id", helper: dmimemory.Main},
+		{name: "fido_id", helper: fidoid.Main},
+		{name: "mtd_probe", helper: mtdprobe.Main},
+		{name: "scsi_id", helper: scsiid.Main},
+		{name: "v4l_id", helper: v4lid.Main},
+	}
 }
 
 func newCatalog(system *builtin.System, scheme func() naming.Scheme) catalog {
 	c := catalog{hwdb: hwquery.New(system), kmod: kmod.New(system), links: netsetup.New(system, scheme)}
-	c.netID = netid.New(scheme, c.hwdb.Query)
+	c.rows = c.table(netid.New(scheme, c.hwdb.Query))
 	return c
 }
 
@@ -60,86 +103,36 @@ func (c *catalog) close() {
 	c.links.Close()
 }
 
-func (c *catalog) run(name string, call *builtin.Call) error {
-	switch name {
-	case "blkid":
-		return blkid.Run(call)
-	case "btrfs":
-		return btrfs.Run(call)
-	case "dm_flags":
-		return dmcookie.Flags(call)
-	case "hwdb":
-		return c.hwdb.Run(call)
-	case "input_id":
-		return inputid.Run(call)
-	case "keyboard":
-		return keyboard.Run(call)
-	case "kmod":
-		return c.kmod.Run(call)
-	case "lvm_name":
-		return lvmname.Run(call)
-	case "net_driver":
-		return c.links.Driver(call)
-	case "net_id":
-		return c.netID(call)
-	case "net_setup_link":
-		return c.links.Link(call)
-	case "path_id":
-		return pathid.Run(call)
-	case "uaccess":
-		return uaccess.Run(call)
-	case "usb_id":
-		return usbid.Run(call)
+// find returns a name's place in rows, or -1.
+func find(rows []row, name string, isHelper bool) int {
+	for i := range rows {
+		if rows[i].name == name && (rows[i].helper != nil) == isHelper {
+			return i
+		}
 	}
-	return builtin.ErrNoResult
+	return -1
 }
 
-// onceBit is not zero for the builtins that run once in an event, however many rules call them.
-func onceBit(name string) uint8 {
-	switch name {
-	case "blkid":
-		return 1
-	case "path_id":
-		return 2
-	case "usb_id":
-		return 4
+func names(isHelper bool) (names []string) {
+	for _, row := range new(catalog).table(nil) {
+		if (row.helper != nil) == isHelper {
+			names = append(names, row.name)
+		}
 	}
-	return 0
+	return names
 }
 
-func opensNode(name string) bool {
-	return name == "blkid" || name == "btrfs" || name == "input_id" || name == "keyboard" || name == "uaccess"
-}
+// Builtins returns the names that IMPORT{builtin} and RUN{builtin} take.
+func Builtins() []string { return names(false) }
 
 // Helpers returns the programs that run in-process when a rule names one and no such file is on disk.
-func Helpers() []string {
-	return []string{"ata_id", "cdrom_id", "dmi_memory_id", "fido_id", "mtd_probe", "scsi_id", "v4l_id"}
-}
-
-func findHelper(name string) builtin.Helper {
-	switch name {
-	case "ata_id":
-		return ataid.Main
-	case "cdrom_id":
-		return cdromid.Main
-	case "dmi_memory_id":
-		return dmimemory.Main
-	case "fido_id":
-		return fidoid.Main
-	case "mtd_probe":
-		return mtdprobe.Main
-	case "scsi_id":
-		return scsiid.Main
-	case "v4l_id":
-		return v4lid.Main
-	}
-	return nil
-}
+func Helpers() []string { return names(true) }
 
 // RunHelper runs one of Helpers outside any event. It returns the standard output and the exit code.
 func RunHelper(name string, args []string, r roots.Roots, getenv func(string) string, log logger.Logger) ([]byte, int) {
 	system := newSystem(r, getenv, log, nil)
 	program := builtin.Program{System: &system, Args: args, Log: log}
-	exit := findHelper(name)(&program)
+	rows := new(catalog).table(nil)
+	exit := rows[find(rows, name, true)].helper(&program)
 	return program.Output, exit
 }

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
 // hasPrefix reports whether a device's name starts with one of prefixes.
@@ -30,7 +31,7 @@ func lockDisk(disk *device.Device) (fd int, free bool) {
 			return -1, true
 		}
 	}
-	fd, err := unix.Open(disk.DevNode(), unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
+	fd, err := rawfs.Anywhere.Open(unix.O_RDONLY|unix.O_NOFOLLOW, 0, disk.DevNode())
 	if err != nil {
 		return -1, true
 	}
@@ -50,6 +51,7 @@ func IsLocked(d *device.Device) bool {
 
 func unlockDisk(fd int) {
 	if fd >= 0 {
+		_ = unix.Flock(fd, unix.LOCK_UN) // A program between fork and exec has a copy of the descriptor.
 		_ = unix.Close(fd)
 	}
 }
@@ -59,7 +61,7 @@ func (w *Worker) markReadOnly() {
 	if hasPrefix(w.Device, "dm-", "md", "drbd", "loop", "nbd", "zram") {
 		return
 	}
-	fd, err := unix.Open(w.reachNode(false), unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
+	fd, err := rawfs.Anywhere.Open(unix.O_RDONLY, 0, w.reachNode(false))
 	if err == nil {
 		err = unix.IoctlSetPointerInt(fd, unix.BLKROSET, 1)
 		_ = unix.Close(fd)

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/spawn"
 	"github.com/udevbox/udevbox/engine/leaf/host"
@@ -26,21 +28,24 @@ func (f *effects) Enumerate(prefix, suffix string) string {
 }
 
 func (f *effects) Write(path, value string) error {
-	if f.engine.Mode != Real {
+	w := (*Worker)(f)
+	if f.engine.Mode != Real || w.isGivenUp() {
 		return nil
 	}
+	w.beginStep(&path)
+	defer w.endStep()
 	if strings.HasPrefix(path, f.engine.Config.Roots.Proc+"/") {
 		value += "\n"
 	}
-	return rawfs.CWD.WriteExisting(value, path)
+	return rawfs.Anywhere.WriteExisting(value, path)
 }
 
 func (f *effects) WaitFor(path string) bool {
 	const patience, interval = 10 * time.Second, 20 * time.Millisecond
 	w := (*Worker)(f)
-	w.waitingOn.Store(w.Rule())
-	defer w.waitingOn.Store(nil)
-	for deadline := time.Now().Add(min(patience, w.timeLeft())); !rawfs.CWD.Exists(path); time.Sleep(interval) {
+	w.beginStep(&path)
+	defer w.endStep()
+	for deadline := time.Now().Add(min(patience, w.timeLeft())); !rawfs.Anywhere.Exists(path); time.Sleep(interval) {
 		if f.engine.Mode != Real || !f.Device.HasFile(".") {
 			return false
 		} else if time.Now().After(deadline) {
@@ -52,7 +57,7 @@ func (f *effects) WaitFor(path string) bool {
 }
 
 func (f *effects) SetTimeout(timeout time.Duration) {
-	f.deadline.Store(f.started.Load() + int64(timeout))
+	f.shared.deadline.Store(f.shared.started.Load() + int64(timeout))
 }
 
 func (f *effects) Fact(name string) string {
@@ -77,14 +82,10 @@ func (f *effects) Global(name string) string {
 	return ""
 }
 
-func (w *Worker) timeLeft() time.Duration {
-	return time.Duration(w.deadline.Load() - w.engine.monotonic())
-}
-
 // caller returns the rule whose program or builtin is running.
 func (w *Worker) caller() *rules.Rule {
-	if w.applying {
-		return w.command
+	if w.current.applying {
+		return w.current.command
 	}
 	return w.Rule()
 }
@@ -92,25 +93,28 @@ func (w *Worker) caller() *rules.Rule {
 func (w *Worker) origin() string { return w.caller().Place() }
 
 func (w *Worker) importBuiltin(argv []string) bool {
-	once := onceBit(argv[0])
-	if w.ran&once == 0 {
-		w.ran |= once
-		if !w.runBuiltin(argv) {
-			return false
-		}
-		w.succeeded |= once
+	rows, state := w.engine.builtins.rows, &w.current
+	at := find(rows, argv[0], false)
+	if at < 0 || rows[at].traits&runsOnce == 0 {
+		return w.runBuiltin(at, argv)
 	}
-	return w.succeeded&once == once
+	bit := uint32(1) << at
+	if state.ran&bit == 0 && w.runBuiltin(at, argv) {
+		state.succeeded |= bit
+	}
+	state.ran |= bit
+	return state.succeeded&bit != 0
 }
 
-func (w *Worker) runBuiltin(argv []string) bool {
-	if w.ended.Load() {
+// runBuiltin calls the builtin in a row of the catalog.
+func (w *Worker) runBuiltin(at int, argv []string) bool {
+	if at < 0 || w.isGivenUp() {
 		return false
 	}
-	d := w.Device
-	if opensNode(argv[0]) {
+	d, row := w.Device, &w.engine.builtins.rows[at]
+	if row.traits&opensNode != 0 {
 		if name, path := d.NodeName(), w.reachNode(false); path != d.DevNode() {
-			d.SetNodeName(w.early.temporary)
+			d.SetNodeName(w.current.early.temporary)
 			defer d.SetNodeName(name)
 		}
 	}
@@ -118,26 +122,42 @@ func (w *Worker) runBuiltin(argv []string) bool {
 	if w.Trace != nil {
 		w.call.Observe = w.Imported
 	}
-	w.waitingOn.Store(w.caller())
-	err := w.engine.builtins.run(argv[0], &w.call)
-	w.waitingOn.Store(nil)
-	if err != nil && !errors.Is(err, builtin.ErrNoResult) {
-		w.Log.Warn(w.origin(), ": ", argv[0], ": ", err.Error())
+	w.beginStep(&row.name)
+	defer w.endStep()
+	for {
+		err := row.builtin(&w.call)
+		if err == nil || errors.Is(err, builtin.ErrNoResult) {
+			return err == nil
+		} else if !errors.Is(err, unix.EMFILE) && !errors.Is(err, unix.ENFILE) {
+			w.Log.Warn(w.origin(), ": ", argv[0], ": ", err.Error())
+			return false
+		} else if w.timeLeft() < 0 {
+			w.starve(argv[0], err)
+			return false
+		}
+		time.Sleep(rawfs.ShortageRetry)
 	}
-	return err == nil
+}
+
+// starve gives up an event that has waited all its time for a task or descriptor.
+// To go on would be to take a test for false that was never made.
+func (w *Worker) starve(what string, err error) {
+	w.Log.Error(w.origin(), ": the event is given up, since ", what, " could not be started in its time: ", err.Error())
+	cause, _ := errors.AsType[unix.Errno](err)
+	w.giveUp(w.current.text, cause)
 }
 
 // findProgram returns the file that a command's first word means, or "" if there is none.
 func (w *Worker) findProgram(name string) string {
 	r := &w.engine.Config.Roots
 	if strings.HasPrefix(name, "/") {
-		if rawfs.CWD.Exists(name) {
+		if rawfs.Anywhere.Exists(name) {
 			return name
 		}
 		return ""
 	}
 	for _, dir := range [...]string{r.UsrLib("udev/"), r.Lib("udev/")} {
-		if rawfs.CWD.Exists(dir, name) {
+		if rawfs.Anywhere.Exists(dir, name) {
 			return dir + name
 		}
 	}
@@ -145,17 +165,18 @@ func (w *Worker) findProgram(name string) string {
 }
 
 func (w *Worker) runProgram(argv []string) (output string, ok bool) {
-	if len(argv) == 0 || w.ended.Load() {
+	if len(argv) == 0 || w.isGivenUp() {
 		return "", false
 	}
-	w.waitingOn.Store(w.caller())
-	defer w.waitingOn.Store(nil)
+	name := argv[0]
+	w.beginStep(&name)
+	defer w.endStep()
 	w.reachNode(false) // It may open $DEVNAME.
 	path := w.findProgram(argv[0])
 	// The built-in helpers know how to change nothing, which a file of the same name does not.
-	if helper := findHelper(rawfs.Base(argv[0])); helper != nil && (path == "" || w.engine.Mode != Real) {
+	if at := find(w.engine.builtins.rows, rawfs.Base(argv[0]), true); at >= 0 && (path == "" || w.engine.Mode != Real) {
 		program := builtin.Program{System: &w.engine.system, Args: argv[1:], Device: w.Device, Log: w.Log}
-		exit := helper(&program)
+		exit := w.engine.builtins.rows[at].helper(&program)
 		return string(program.Output), exit == 0
 	}
 	if path == "" {
@@ -167,8 +188,9 @@ func (w *Worker) runProgram(argv []string) (output string, ok bool) {
 	}
 	output, err := w.spawn(path, argv)
 	w.Device.ForgetAttrs()
-	// A test that says no is normal. A RUN that fails is worth a line.
-	if _, exited := err.(spawn.ExitError); exited && !w.applying {
+	if spawn.IsShortage(err) {
+		w.starve(argv[0], err)
+	} else if _, exited := err.(spawn.ExitError); exited && !w.current.applying { // A test that says no is normal.
 		w.Log.Debug(w.origin(), ": ", argv[0], ": ", err.Error())
 	} else if err != nil {
 		w.Log.Warn(w.origin(), ": ", argv[0], ": ", err.Error())
@@ -177,13 +199,22 @@ func (w *Worker) runProgram(argv []string) (output string, ok bool) {
 }
 
 func (w *Worker) spawn(path string, argv []string) (string, error) {
-	d := w.Device
+	d, settings := w.Device, w.engine.Settings()
 	job := spawn.Job{
-		Path: path, Argv: slices.Clone(argv), Env: d.Environ(), Mark: "DEVPATH=" + d.DevPath(),
-		Origin: w.origin(), Deadline: time.Now().Add(w.timeLeft()), Log: w.Log,
+		Path: path, Argv: slices.Clone(argv), Env: d.Environ(), Origin: w.origin(), Log: w.Log,
+		Deadline: time.Now().Add(w.timeLeft()), TimeoutSignal: settings.TimeoutSignal,
+		KeepProcesses: w.engine.Mode == Real && (settings.KeepProcesses || w.caller().KeepsProcesses()),
+	}
+	for _, entry := range job.Env {
+		if strings.HasPrefix(entry, "DEVPATH=") || strings.HasPrefix(entry, "SEQNUM=") || strings.HasPrefix(entry, "ACTION=") {
+			job.Marks = append(job.Marks, entry)
+		}
+	}
+	if !w.isGivenUp() {
+		w.markPrevious()
 	}
 	job.Argv[0] = path
-	if w.engine.Helper || w.engine.Config.HasLogLevel {
+	if w.engine.Helper || settings.HasLogLevel {
 		job.Env = append(job.Env, "UDEV_LOG="+strconv.Itoa(int(w.Log.Level())))
 	}
 	if d.IfIndex() != 0 && (w.engine.Helper || w.caller().File.Classic) {
@@ -193,7 +224,7 @@ func (w *Worker) spawn(path string, argv []string) (string, error) {
 	w.engine.programsRun.Add(1)
 	output, err := w.session.Run(&job)
 	if err == nil && slices.ContainsFunc(argv, func(word string) bool { return strings.Contains(word, "udevcomplete") }) {
-		w.cookieAnswered.Store(true)
+		w.shared.cookieAnswered.Store(true)
 	}
 	return output, err
 }
@@ -203,14 +234,14 @@ func (e *Engine) ProgramsRun() uint32 { return e.programsRun.Load() }
 
 func (w *Worker) runCommands() {
 	for _, command := range w.Run {
-		w.command = command.Rule
+		w.current.command = command.Rule
 		argv := w.Argv(command)
 		switch {
 		case len(argv) == 0:
 		case command.Builtin:
-			w.runBuiltin(argv)
+			w.runBuiltin(find(w.engine.builtins.rows, argv[0], false), argv)
 		case w.engine.Getenv("UDEV_RUN") != "0":
-			time.Sleep(min(w.engine.Config.ExecDelay, w.timeLeft()))
+			time.Sleep(min(w.engine.Settings().ExecDelay, w.timeLeft()))
 			w.runProgram(argv)
 		}
 	}

@@ -5,6 +5,7 @@
 package event
 
 import (
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/internal/builtin"
+	"github.com/udevbox/udevbox/engine/internal/defaults"
 	"github.com/udevbox/udevbox/engine/internal/node"
 	"github.com/udevbox/udevbox/engine/internal/rename"
 	"github.com/udevbox/udevbox/engine/internal/spawn"
@@ -54,6 +56,18 @@ type Options struct {
 	Cmdline cmdline.Line
 	// Socket, if not nil, is where finished events are broadcast.
 	Socket *uevent.Socket
+	// Stage, if not nil, manages the nodes in place of the Engine.
+	Stage *Stage
+}
+
+// Stage is another device manager's work, such as mdev's, that comes first in each event. With one, the Engine keeps
+// only links, records and broadcasts: it changes no node, locks no disk and watches nothing.
+type Stage struct {
+	// Handle returns the name of the device's node below the device directory, or "" if it has none.
+	// It may take any time. Replayed says that the event was made up, since the real one was lost.
+	Handle func(text string, replayed bool) (node string)
+	// Rules is given the default rules, and returns those that apply.
+	Rules func(builtin []conffile.File) ([]conffile.File, []conffile.Finding)
 }
 
 // Engine is what events share. It is safe for concurrent use.
@@ -73,9 +87,10 @@ type Engine struct {
 
 	monotonic func() int64
 
-	loading sync.Mutex
-	loaded  atomic.Pointer[loadedRules]
-	globals atomic.Pointer[map[string]string]
+	settings atomic.Pointer[config.Config] // Config, until Reconfigure
+	loading  sync.Mutex
+	loaded   atomic.Pointer[loadedRules]
+	globals  atomic.Pointer[map[string]string]
 
 	programsRun atomic.Uint32
 	unwritten   unwritten
@@ -96,8 +111,10 @@ func New(o Options) (*Engine, error) {
 	e := &Engine{Options: o, Tree: tree, monotonic: newMonotonicClock()}
 	e.system = newSystem(r, o.Getenv, o.Log, o.Cmdline)
 	e.system.DryRun, e.system.Replay = o.Mode != Real, o.Replay
-	e.nodes = node.Directory{Path: r.Dev, Proc: r.Proc, Store: tree.Store}
-	e.runner.Proc, e.runner.Null, e.runner.TimeoutSignal = r.Proc, roots.Under(r.Top).Dev+"/null", o.Config.TimeoutSignal
+	e.settings.Store(&e.Config)
+	e.nodes = node.Directory{Path: r.Dev, Proc: r.Proc, Store: tree.Store, Log: o.Log, Shared: o.Stage != nil}
+	// Programs are real processes, also where the devices are not.
+	e.runner.Proc, e.runner.Null = roots.Host().Proc, roots.Under(r.Top).Dev+"/null"
 	e.runner.OwnsProcess, e.runner.Confined = o.OwnsProcess, o.Mode != Real
 	e.renamer = rename.New(r.Run, o.Log)
 	e.scheme = sync.OnceValue(func() naming.Scheme {
@@ -107,7 +124,7 @@ func New(o Options) (*Engine, error) {
 		}
 		return scheme
 	})
-	e.makesNodes = sync.OnceValue(func() bool { return !o.Replay && !e.nodes.IsDevtmpfs() })
+	e.makesNodes = sync.OnceValue(func() bool { return !o.Replay && o.Stage == nil && !e.nodes.IsDevtmpfs() })
 	e.virtualization = sync.OnceValue(func() string { return host.Virtualization(&e.system.Roots) })
 	e.readOnlyDisks = sync.OnceValue(func() bool { return e.system.Cmdline().Bool("udev.blockdev_read_only", false) })
 	e.builtins = newCatalog(&e.system, e.scheme)
@@ -150,21 +167,36 @@ func (e *Engine) Rules() *rules.Set {
 
 // loadRules compiles what one event needs of the rules or, if only is nil, all of them.
 func (e *Engine) loadRules(only *rules.Subject) {
-	loaded, watched := new(loadedRules), only == nil
+	settings, loaded, watched := e.Settings(), new(loadedRules), only == nil
 	if watched {
-		loaded.stamp.Add(e.Config.RulesDirs()...)
-		loaded.stamp.Add(e.Config.Roots.Etc("passwd"), e.Config.Roots.Etc("group"))
+		loaded.stamp.Add(settings.RulesDirs()...)
+		loaded.stamp.Add(settings.Roots.Etc("passwd"), settings.Roots.Etc("group"))
 	}
-	files, findings := e.Config.RulesFiles()
+	var files []conffile.File
+	var findings []conffile.Finding
+	if e.Stage != nil {
+		files, findings = e.Stage.Rules(defaults.Rules())
+	} else {
+		files, findings = settings.RulesFiles()
+	}
 	conffile.Log(e.Log, findings)
 	if watched {
 		loaded.stamp.AddFiles(files)
 	}
-	options := RuleOptions(&e.Config)
-	options.Only = only
+	options := RuleOptions(settings)
+	options.Only, options.MakesNodes = only, e.makesNodes
 	loaded.set, findings = rules.Load(files, options)
 	conffile.Log(e.Log, findings)
 	e.loaded.Store(loaded)
+}
+
+// Settings returns those that new events get. They must not be changed.
+func (e *Engine) Settings() *config.Config { return e.settings.Load() }
+
+// Reconfigure replaces the settings, but for the directories. Those that concern rules count from the next forced Refresh.
+func (e *Engine) Reconfigure(settings config.Config) {
+	settings.Roots = e.Config.Roots
+	e.settings.Store(&settings)
 }
 
 // Refresh reads again whatever configuration has changed on disk, or with force the rules in any case.
@@ -189,16 +221,15 @@ func (e *Engine) RememberAncestors() {
 // SetGlobal sets a property that the rules of every event see, or with an empty value unsets it.
 // An empty key unsets them all.
 func (e *Engine) SetGlobal(key, value string) {
-	e.loading.Lock()
-	defer e.loading.Unlock()
-	globals := make(map[string]string)
-	if old := e.globals.Load(); old != nil && key != "" {
-		for k, v := range *old {
-			globals[k] = v
+	for {
+		old, globals := e.globals.Load(), make(map[string]string)
+		if old != nil && key != "" {
+			maps.Copy(globals, *old)
+		}
+		if globals[key] = value; e.globals.CompareAndSwap(old, &globals) {
+			return
 		}
 	}
-	globals[key] = value
-	e.globals.Store(&globals)
 }
 
 // Uptime returns the time since boot. Long-lived structures keep this and no time.Time,

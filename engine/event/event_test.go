@@ -23,12 +23,15 @@ func newEngine(t testing.TB, m *devicetest.Machine) *Engine {
 	return e
 }
 
-func TestEveryListedHelperExists(t *testing.T) {
-	if missing := slices.IndexFunc(Helpers(), func(name string) bool { return findHelper(name) == nil }); missing >= 0 {
-		t.Errorf("%s is listed, but cannot be run", Helpers()[missing])
+func TestEveryRowOfTheCatalogCanRun(t *testing.T) {
+	rows := newEngine(t, devicetest.New(t, "")).builtins.rows
+	for i, row := range rows {
+		if (row.builtin == nil) == (row.helper == nil) || row.traits&runsOnce != 0 && i >= 32 {
+			t.Errorf("%s is not one of builtin and helper, or has no bit in an event's state", row.name)
+		}
 	}
-	if findHelper("rm") != nil {
-		t.Error("an unlisted helper was found")
+	if len(Builtins())+len(Helpers()) != len(rows) || !slices.Contains(Helpers(), "ata_id") || find(rows, "blkid", true) >= 0 {
+		t.Errorf("builtins %q, helpers %q", Builtins(), Helpers())
 	}
 }
 

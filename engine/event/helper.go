@@ -23,7 +23,9 @@ const Grace = 3 * time.Second
 func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 	r := &e.Config.Roots
 	devPaths := []string{uevent.Value(text, "DEVPATH"), uevent.Value(text, "DEVPATH_OLD")}
-	if uevent.Value(text, "SUBSYSTEM") == "firmware" {
+	if devPaths[0] == "" { // Such as a button's. These keep their order within their subsystem.
+		devPaths[0] = uevent.Value(text, "SUBSYSTEM")
+	} else if uevent.Value(text, "SUBSYSTEM") == "firmware" {
 		// The parent's event may be loading the driver that asks. A path of one element has no parents to wait for.
 		devPaths[0] = rawfs.Base(devPaths[0])
 	}
@@ -52,14 +54,14 @@ func (e *Engine) ProcessInTurn(text string, stuck func()) Outcome {
 			e.Log.Error(devPaths[0], ": the event is given up, since its time is up")
 			w.Abandon(text)
 			stuck()
-		} else if !w.ended.Load() {
+		} else if !w.shared.ended.Load() {
 			time.AfterFunc(time.Second, watchdog)
 		}
 	}
 	defer time.AfterFunc(time.Second, watchdog).Stop()
-	defer w.ended.Store(true)
+	defer w.shared.ended.Store(true)
 	for {
-		if outcome := w.Process(text); outcome != Locked || w.timeLeft() < 0 {
+		if outcome := w.Handle(text).Outcome; outcome != Locked || w.timeLeft() < 0 {
 			return outcome
 		}
 		time.Sleep(LockRetry)

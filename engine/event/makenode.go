@@ -26,7 +26,7 @@ func (w *Worker) number() node.Number {
 // reachNode returns a path at which the device can be opened, making a node if nobody else does.
 func (w *Worker) reachNode(temporary bool) string {
 	d, nodes := w.Device, &w.engine.nodes
-	if w.applying || w.engine.Mode != Real || d.NodeName() == "" || d.Action() == "remove" || !w.MakesNodes() {
+	if w.current.applying || w.isGivenUp() || w.engine.Mode != Real || d.NodeName() == "" || d.Action() == "remove" || !w.MakesNodes() {
 		return d.DevNode()
 	}
 	number := w.number()
@@ -34,25 +34,25 @@ func (w *Worker) reachNode(temporary bool) string {
 		if nodes.Is(d.NodeName(), number) {
 			return d.DevNode()
 		} else if nodes.Create(d.NodeName(), number) == nil {
-			w.early.kernelName = d.NodeName()
+			w.current.early.kernelName = d.NodeName()
 			return d.DevNode()
 		}
 	}
-	w.early.temporary = ".tmp-" + d.ID()
-	if err := nodes.Ensure(w.early.temporary, number); err != nil {
+	w.current.early.temporary = ".tmp-" + d.ID()
+	if err := nodes.Ensure(w.current.early.temporary, number); err != nil {
 		w.Log.Error("cannot make a temporary node: ", err.Error())
 	}
-	return nodes.Path + "/" + w.early.temporary
+	return nodes.Path + "/" + w.current.early.temporary
 }
 
 // dropEarlyNodes removes them, but for one at the name that is to stay.
 func (w *Worker) dropEarlyNodes(stays string) {
-	for _, name := range [...]string{w.early.kernelName, w.early.temporary} {
+	for _, name := range [...]string{w.current.early.kernelName, w.current.early.temporary} {
 		if name != "" && name != stays {
 			_ = w.engine.nodes.Remove(name, w.number())
 		}
 	}
-	w.early = earlyNodes{}
+	w.current.early = earlyNodes{}
 }
 
 // NodeName returns what the device's node is to be called, or "" if it is to have none.
@@ -60,12 +60,26 @@ func (w *Worker) NodeName() string {
 	switch d := w.Device; {
 	case !d.HasNode():
 		return ""
+	case w.engine.Stage != nil:
+		return w.current.stagedNode
 	case w.HasName:
 		return w.Name
 	case w.previous.Node != "" && d.Action() != "add": // Many rules name a node only when it is added.
 		return w.previous.Node
 	default:
 		return d.NodeName()
+	}
+}
+
+// takeStagedNode gives the device the node that the Stage has made for it, now or when it was added.
+func (w *Worker) takeStagedNode() {
+	d := w.Device
+	if w.previous.Node != "" && d.Action() != "add" {
+		w.current.stagedNode = w.previous.Node
+	}
+	if name := w.current.stagedNode; name != "" && name != d.NodeName() {
+		d.Record().Node = name
+		d.SetNodeName(name)
 	}
 }
 
@@ -85,7 +99,7 @@ func (w *Worker) placeNode() bool {
 	}
 	number := w.number()
 	if old := w.previous.Node; old != name {
-		if old == "" && w.isStored && w.MakesNodes() {
+		if old == "" && w.current.file.existed && w.MakesNodes() {
 			old = kernelName
 		}
 		if old != "" && old != name {
@@ -167,7 +181,7 @@ func (w *Worker) enumerate(prefix, suffix string) string {
 		} else if owner != "" || w.isAnothers(name) {
 			continue
 		}
-		if w.engine.Mode != Real || w.Device.Action() == "remove" || rawfs.CWD.Symlink(id, dir, database.FileName(name)) != unix.EEXIST {
+		if w.engine.Mode != Real || w.isGivenUp() || w.Device.Action() == "remove" || rawfs.CWD.Symlink(id, dir, database.FileName(name)) != unix.EEXIST {
 			return name
 		}
 	}

@@ -23,7 +23,7 @@ func (e *Engine) forget(id, nodeName string, record *database.Record, keepNode b
 				failures = append(failures, &os.PathError{Op: "remove the link", Path: link.Key, Err: err})
 			}
 		}
-		if nodeName != "" && !keepNode && (record.Node != "" || record.Partitions > 0 || e.makesNodes()) {
+		if nodeName != "" && !keepNode && e.Stage == nil && (record.Node != "" || record.Partitions > 0 || e.makesNodes()) {
 			failures = append(failures, e.removeNodes(nodeName, number, record.Partitions))
 		}
 		failures = append(failures, e.nodes.UnlinkNumber(id))
@@ -45,9 +45,17 @@ func (e *Engine) forget(id, nodeName string, record *database.Record, keepNode b
 
 // ForgetGone removes the records, links and nodes of the devices that are no longer in sysfs.
 // No event may be running.
-func (e *Engine) ForgetGone() {
+func (e *Engine) ForgetGone() { e.forgetGone(Sweep{}) }
+
+func (e *Engine) forgetGone(s Sweep) {
 	var interfaces map[string]bool
 	for _, id := range e.Tree.Store.IDs() {
+		if _, hasNode := node.NumberOfID(id); s.EarlierBoot && hasNode && !e.isOfThisBoot(id) {
+			_ = e.Tree.Store.Remove(id) // If it stays, it still makes no link.
+			continue
+		} else if s.Expected[id] {
+			continue
+		}
 		if id[0] == 'n' && interfaces == nil {
 			interfaces = make(map[string]bool)
 			for _, devPath := range e.Tree.Members("net") {
@@ -82,10 +90,37 @@ func (e *Engine) exists(id string) bool {
 	return err == nil
 }
 
+// isOfThisBoot reports whether a node's record was written for the device directory that is there now.
+// A /run on a disk outlives the boot, and its claims would lead links to whichever disk has the number today.
+func (e *Engine) isOfThisBoot(id string) bool { return !e.linksNumbers() || e.nodes.NodeOf(id) != "" }
+
+// Sweep is what the caller of Engine.Sweep knows beyond the database.
+type Sweep struct {
+	// Expected are the IDs of devices that will have a remove event when they go, so their records must wait for it.
+	Expected map[string]bool
+	// EarlierBoot says that the database outlived a boot.
+	EarlierBoot bool
+	// Strays are links that were made while no claim on them could be stored. Those that have none by now are removed.
+	Strays []string
+	// OnlyDangling spares the strays that lead somewhere.
+	OnlyDangling bool
+}
+
 // Repair mends what a crash, or a time without a daemon, has left. No event may be running.
-func (e *Engine) Repair() {
+func (e *Engine) Repair() { e.Sweep(Sweep{}) }
+
+// Sweep is Repair for a caller that knows more.
+func (e *Engine) Sweep(s Sweep) {
 	store := e.Tree.Store
-	e.ForgetGone()
+	for _, link := range s.Strays {
+		if len(store.Claims(link)) == 0 && (!s.OnlyDangling || !rawfs.CWD.Exists(e.nodes.Path, "/", link)) {
+			e.nodes.RemoveLink(link)
+		}
+	}
+	if !e.HasRoom() && s.OnlyDangling { // The rest would fail, and log that, at each try.
+		return
+	}
+	e.forgetGone(s)
 	store.Sweep()
 	records := make(map[string]*database.Record)
 	for _, link := range store.ClaimedLinks() {
@@ -94,8 +129,9 @@ func (e *Engine) Repair() {
 		}
 		err := e.nodes.Repair(link, func(id string) bool {
 			if records[id] == nil {
-				records[id] = new(database.Record)
-				_, _ = store.Load(id, records[id])
+				if records[id] = new(database.Record); e.isOfThisBoot(id) {
+					_, _ = store.Load(id, records[id])
+				}
 			}
 			return records[id].Links.Has(link)
 		})
@@ -123,6 +159,9 @@ func (e *Engine) Repair() {
 // PrepareNodes makes what the device directory has before any event: the links to procfs, the nodes whose
 // opening loads a module, and the permissions that rules give with static_node.
 func (e *Engine) PrepareNodes() {
+	if e.Stage != nil {
+		return
+	}
 	r := &e.Config.Roots
 	_ = rawfs.CWD.MkdirAll(r.Dev)
 	for _, link := range [...][2]string{{"fd", ""}, {"stdin", "/0"}, {"stdout", "/1"}, {"stderr", "/2"}} {

@@ -2,22 +2,16 @@ package event
 
 import (
 	"runtime"
-	"strconv"
 	"strings"
-	"sync/atomic"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/database"
-	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/internal/builtin"
-	"github.com/udevbox/udevbox/engine/internal/dmcookie"
-	"github.com/udevbox/udevbox/engine/internal/firmware"
+	"github.com/udevbox/udevbox/engine/internal/journal"
 	"github.com/udevbox/udevbox/engine/internal/spawn"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/rules"
-	"github.com/udevbox/udevbox/engine/uevent"
 	"github.com/udevbox/udevbox/naming"
 )
 
@@ -39,26 +33,26 @@ type Worker struct {
 	Watcher Watcher
 
 	engine   *Engine
-	previous database.Record
-	stored   string // the previous record's file
-	isStored bool
+	current  eventState
+	shared   sharedState
+	previous database.Record // the device's record before this event
 	session  spawn.Session
 	call     builtin.Call
 	buffer   []byte
+}
 
-	// What lasts for one event.
-	applying       bool // the rules are done
+// eventState is what lasts for one event.
+type eventState struct {
+	text           string
+	file           recordFile
+	stagedNode     string      // what the Stage calls the node
+	early          earlyNodes  // made while the rules ran
+	ran, succeeded uint32      // builtins that run once, a bit for each row of the catalog
+	applying       bool        // the rules are done
+	command        *rules.Rule // whose RUN is running
 	wasWatched     bool
-	refused        bool // a file system was full or read-only
-	command        *rules.Rule
-	ran, succeeded uint8 // builtins, by onceBit
-	early          earlyNodes
-	cookieAnswered atomic.Bool // by a rule's program
-
-	// What other goroutines may look at.
-	started, deadline atomic.Int64 // by monotonic
-	waitingOn         atomic.Pointer[rules.Rule]
-	ended             atomic.Bool // the event was broadcast, or given up
+	lackedRoom     bool       // a file system was full or read-only
+	failure        unix.Errno // why listeners are to be told that the event failed
 }
 
 // NewWorker returns a Worker for e.
@@ -89,34 +83,33 @@ const (
 	Locked
 )
 
-// Begin starts the clock of the next event. It comes before Process, and before anyone may call Abandon.
-func (w *Worker) Begin() {
-	now := w.engine.monotonic()
-	w.started.Store(now)
-	w.deadline.Store(now + int64(w.engine.Config.EventTimeout))
-	w.ended.Store(false)
-	w.cookieAnswered.Store(false)
+// Result is an Outcome, and what it takes to mend an event that found no room.
+type Result struct {
+	Outcome Outcome
+	// LackedRoom says that a full or read-only file system kept a part of the event from taking effect.
+	LackedRoom bool
+	// Links then lists those that may exist, though no record names them.
+	Links []string
 }
 
 // prepare turns the text of an event into its device, with the record that it had before.
 func (w *Worker) prepare(text string) error {
-	w.applying, w.wasWatched, w.refused, w.ran, w.succeeded, w.early, w.Log = false, false, false, 0, 0, earlyNodes{}, w.engine.Log
-	d, err := w.engine.Tree.FromEvent(text, w.Device)
+	w.current, w.Log = eventState{text: text}, w.engine.Log
+	text, replayed := strings.CutSuffix(text, journal.Replayed)
+	if stage := w.engine.Stage; stage != nil {
+		w.current.stagedNode = stage.Handle(text, replayed)
+		w.startClock(w.engine.Settings().EventTimeout)
+	}
+	d, err := w.engine.Tree.FromAnyEvent(text, w.Device)
 	if err != nil {
 		return err
 	}
 	w.Device, w.Log = d, w.engine.Log.About(d.SysName())
-	w.previous.Reset()
-	w.stored, err = w.engine.Tree.Store.Load(d.ID(), &w.previous)
-	w.isStored = err == nil
-	if old := w.formerID(); old != "" && !w.isStored {
-		_, _ = w.engine.Tree.Store.Load(old, &w.previous)
-	}
-	w.engine.unwritten.recall(w)
+	w.loadPrevious()
 	record := d.Record()
 	if d.Action() == "remove" {
-		record.Parse(w.stored)
-		if record.Node != "" {
+		record.Parse(w.current.file.content)
+		if record.Properties.Delete(processingKey); record.Node != "" {
 			d.SetNodeName(record.Node)
 		}
 		return nil
@@ -125,13 +118,16 @@ func (w *Worker) prepare(text string) error {
 		record.Tags.Add(tag.Key)
 	}
 	record.IgnoreRemove = w.previous.IgnoreRemove && d.Action() != "add"
+	if w.engine.Stage != nil && d.HasNode() {
+		w.takeStagedNode()
+	}
 	return nil
 }
 
 // formerID returns the ID that a device had before it moved, if its ID is made from its name.
 func (w *Worker) formerID() string {
 	id, oldPath := w.Device.ID(), w.Device.Kernel().Get("DEVPATH_OLD")
-	if oldName, name := rawfs.Base(oldPath), rawfs.Base(w.Device.DevPath()); oldPath != "" && id[0] == '+' && oldName != name {
+	if oldName, name := rawfs.Base(oldPath), rawfs.Base(w.Device.DevPath()); oldPath != "" && strings.HasPrefix(id, "+") && oldName != name {
 		return strings.TrimSuffix(id, name) + oldName
 	}
 	return ""
@@ -144,7 +140,7 @@ func (w *Worker) Evaluate(text string) error {
 		return err
 	}
 	w.engine.Rules().Apply(&w.Event)
-	w.applying = true
+	w.current.applying = true
 	w.session.Finish(w.Log)
 	w.stampInitialized()
 	return nil
@@ -157,13 +153,17 @@ func (w *Worker) CallBuiltin(text string, argv []string, observe func(key, value
 	if err := w.prepare(text); err != nil {
 		return err
 	}
-	w.Device.Record().Parse(w.stored)
+	at := find(w.engine.builtins.rows, argv[0], false)
+	if at < 0 {
+		return builtin.ErrNoResult
+	}
+	w.Device.Record().Parse(w.current.file.content)
 	w.call.Device, w.call.Args, w.call.Log, w.call.Observe = w.Device, argv[1:], w.Log, observe
-	return w.engine.builtins.run(argv[0], &w.call)
+	return w.engine.builtins.rows[at].builtin(&w.call)
 }
 
-// Process handles an event from start to end, after Begin. Whatever goes wrong fails only this event.
-func (w *Worker) Process(text string) (outcome Outcome) {
+// Handle handles an event from start to end, after Begin. Whatever goes wrong fails only this event.
+func (w *Worker) Handle(text string) (result Result) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			stack := make([]byte, 2048)
@@ -174,148 +174,62 @@ func (w *Worker) Process(text string) (outcome Outcome) {
 			w.Log.Error("the event failed with a bug in udevbox: ", message, ": ", string(stack[:runtime.Stack(stack, false)]))
 			w.dropEarlyNodes("")
 			w.session.Finish(w.Log)
-			w.Abandon(text)
-			outcome = Failed
+			w.giveUp(text, 0)
+			result = Result{Outcome: Failed}
 		}
 	}()
 	if err := w.prepare(text); err != nil {
 		w.Log.Error(err.Error())
-		return Failed
+		return Result{Outcome: Failed}
 	}
 	d := w.Device
-	lock, free := lockDisk(d)
-	if !free {
-		return Locked
+	if w.engine.Stage == nil {
+		lock, free := lockDisk(d)
+		if !free {
+			return Result{Outcome: Locked}
+		}
+		defer unlockDisk(lock)
 	}
-	defer unlockDisk(lock)
+	if w.isGivenUp() {
+		return Result{Outcome: Failed}
+	}
 	w.Log.Debug("handling ", d.Action(), " event ", d.Kernel().Get("SEQNUM"))
 	if d.Action() == "remove" && w.previous.IgnoreRemove {
-		w.end(text, false)
-		return Done
+		w.end(false)
+		return Result{}
 	}
 	w.beforeRules()
 	w.engine.Rules().Apply(&w.Event)
-	w.applying = true
-	if w.Ignore || w.ended.Load() {
+	w.current.applying = true
+	switch {
+	case w.isGivenUp() || w.Ignore:
 		w.dropEarlyNodes("")
-	} else {
-		w.apply()
-		w.engine.unwritten.note(w, text)
+		w.restoreRecord()
+	case d.DevPath() == "": // Such as a button's: there is no device to record.
 		w.runCommands()
+	default:
+		w.apply()
+		w.runCommands()
+		w.markProcessed()
 	}
 	w.session.Finish(w.Log)
-	w.end(text, !w.Ignore)
-	return Done
+	if w.current.lackedRoom {
+		result.LackedRoom, result.Links = true, append(w.previous.Links.Keys(), d.Record().Links.Keys()...)
+	}
+	w.end(!w.Ignore && d.DevPath() != "")
+	return result
 }
 
 func (w *Worker) beforeRules() {
 	d := w.Device
 	// What the event's own programs write must not start another event.
-	w.wasWatched = w.Watcher != nil && d.HasNode() && w.Watcher.Pause(d.ID())
+	w.current.wasWatched = w.Watcher != nil && d.HasNode() && w.Watcher.Pause(d.ID())
 	switch d.Action() {
 	case "remove", "move":
 		w.engine.RememberAncestors()
 	case "add":
-		if d.Subsystem() == "firmware" && d.Kernel().Has("FIRMWARE") {
-			if err := firmware.Serve(d); err != nil {
-				w.Log.Warn("refused the request for firmware ", d.Property("FIRMWARE"), ": ", err.Error())
-			}
-		} else if d.IsBlock() && w.engine.readOnlyDisks() {
+		if d.IsBlock() && w.engine.Stage == nil && w.engine.readOnlyDisks() {
 			w.markReadOnly()
 		}
 	}
-}
-
-func (w *Worker) end(text string, announce bool) {
-	if w.ended.Swap(true) {
-		return
-	}
-	d := w.Device
-	if announce && w.Watch && w.Watcher != nil && d.HasNode() && d.Action() != "remove" {
-		w.Watcher.Watch(d.ID(), d.DevNode())
-	} else if w.wasWatched {
-		w.Watcher.Unwatch(d.ID())
-	}
-	if d.IsBlock() && !w.cookieAnswered.Load() {
-		w.engine.releaseCookie(text)
-	}
-	if announce {
-		w.buffer = w.engine.broadcast(w.buffer[:0], d)
-	}
-}
-
-func (e *Engine) broadcast(buffer []byte, d *device.Device) []byte {
-	if e.Socket != nil {
-		buffer = uevent.AppendMessage(buffer, d)
-		if err := e.Socket.Broadcast(buffer); err != nil {
-			e.Log.Warn(d.SysName(), ": cannot broadcast the event: ", err.Error())
-		}
-	}
-	return buffer
-}
-
-func (e *Engine) releaseCookie(text string) {
-	if cookie := uevent.Value(text, "DM_COOKIE"); cookie != "" {
-		if err := dmcookie.Release(cookie); err != nil {
-			e.Log.Warn("cannot release the device-mapper cookie ", cookie, ": ", err.Error())
-		}
-	}
-}
-
-// Abandon gives up the event that w is stuck in, from any goroutine. Those who wait for it are told that
-// it failed. If w comes back, it applies nothing more.
-func (w *Worker) Abandon(text string) {
-	if w.ended.Swap(true) {
-		return
-	}
-	if !w.cookieAnswered.Load() {
-		w.engine.releaseCookie(text)
-	}
-	if d, err := w.engine.Tree.FromEvent(text+"UDEV_WORKER_FAILED=1\x00", nil); err == nil {
-		w.engine.broadcast(nil, d)
-	}
-}
-
-// Progress is what a Worker is doing.
-type Progress struct {
-	Age, Overdue time.Duration // the latter is negative while the event has time left
-	Rule         *rules.Rule   // whose program, builtin or WAIT_FOR it is in, or nil
-	Process      int           // the program's ID, or 0
-	Program      string        // its name
-}
-
-// Age returns the time since Begin. It may be called from any goroutine.
-func (w *Worker) Age() time.Duration { return time.Duration(w.engine.monotonic() - w.started.Load()) }
-
-// Progress may be called from any goroutine.
-func (w *Worker) Progress() Progress {
-	now := w.engine.monotonic()
-	progress := Progress{
-		Age: time.Duration(now - w.started.Load()), Overdue: time.Duration(now - w.deadline.Load()),
-		Rule: w.waitingOn.Load(), Process: int(w.session.Running.Load()),
-	}
-	if progress.Process != 0 {
-		name, _ := rawfs.CWD.ReadFile(64, w.engine.Config.Roots.Proc, "/", strconv.Itoa(progress.Process), "/comm")
-		progress.Program = strings.TrimSpace(name)
-	}
-	return progress
-}
-
-// stampInitialized keeps the time of the device's first event.
-func (w *Worker) stampInitialized() {
-	if w.Device.Action() == "remove" {
-		return
-	}
-	record := w.Device.Record()
-	if record.Initialized = w.previous.Initialized; record.Initialized == 0 {
-		record.Initialized = uint64(w.started.Load() / int64(time.Microsecond))
-	}
-}
-
-// newMonotonicClock returns the clock that libudev's timestamps use, in nanoseconds. Reading it takes no system call.
-func newMonotonicClock() func() int64 {
-	var kernel unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &kernel)
-	start := time.Now()
-	return func() int64 { return kernel.Nano() + int64(time.Since(start)) }
 }

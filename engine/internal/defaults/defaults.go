@@ -79,6 +79,8 @@ var (
 	drivers string
 	//go:embed rules/80-net-setup-link.rules
 	netSetupLink string
+	//go:embed rules/99-zz-firmware.rules
+	firmware string
 )
 
 const directory = "<built-in>/"
@@ -120,6 +122,7 @@ func Rules() []conffile.File {
 		{Path: directory + "78-sound-card.rules", Builtin: soundCard},
 		{Path: directory + "80-drivers.rules", Builtin: drivers},
 		{Path: directory + "80-net-setup-link.rules", Builtin: netSetupLink},
+		{Path: directory + "99-zz-firmware.rules", Builtin: firmware},
 	}
 	for i := range files {
 		files[i].Name = files[i].Path[len(directory):]

@@ -7,18 +7,32 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
-// Serve gives the kernel the file that request names. On any failure it refuses, so that the driver need not wait.
-func Serve(request *device.Device) error {
-	err := load(request)
-	if err != nil {
-		_ = request.WriteAttr("loading", "-1")
+// Run is the builtin "firmware". It gives the kernel the file that a request names.
+// On any failure it refuses, so that the driver need not wait.
+func Run(c *builtin.Call) error {
+	request := c.Device
+	if c.DryRun || !isUnanswered(request) {
+		return builtin.ErrNoResult
 	}
-	return err
+	if err := load(request); err != nil {
+		_ = request.WriteAttr("loading", "-1")
+		return errors.New("refused the request for firmware " + request.Property("FIRMWARE") + ": " + err.Error())
+	}
+	return nil
+}
+
+// isUnanswered reports whether a driver waits for a file, and nobody else is sending it. An answered request leaves sysfs.
+// A device for flashing new firmware looks the same but for its status, and writing to it would flash the hardware.
+func isUnanswered(request *device.Device) bool {
+	request.ForgetAttrs()
+	return request.Action() == "add" && request.Subsystem() == "firmware" && request.Kernel().Has("FIRMWARE") &&
+		request.HasFile("loading") && request.Attr("loading") != "1" && !request.HasFile("status")
 }
 
 func load(request *device.Device) error {
@@ -26,7 +40,7 @@ func load(request *device.Device) error {
 	if err != nil {
 		return err
 	}
-	defer rawfs.Close(source)
+	defer func() { _ = unix.Close(source) }()
 	if err = request.WriteAttr("loading", "1"); err != nil {
 		return err
 	}
@@ -57,7 +71,7 @@ func open(request *device.Device) (int, error) {
 	r, release := &request.Tree().Roots, host.KernelVersion()
 	for _, top := range [...]string{r.Lib("firmware"), r.UsrLib("firmware")} {
 		for _, dir := range [...]string{"/updates/" + release, "/updates", "/" + release, ""} {
-			if fd, err := rawfs.CWD.Open(unix.O_RDONLY, 0, top, dir, "/", name); err == nil {
+			if fd, err := rawfs.Anywhere.Open(unix.O_RDONLY, 0, top, dir, "/", name); err == nil {
 				return fd, nil
 			}
 		}

@@ -16,6 +16,7 @@ import (
 // Entry is an event that has been given its place.
 type Entry struct {
 	Event string
+	Rank  Rank
 
 	waitsFor int32
 	started  bool
@@ -45,17 +46,28 @@ type hold struct {
 	party *party // nil for the writer
 }
 
+// Rank orders the events that are free to run: the lowest first, and among equals the earliest.
+type Rank uint8
+
+// Ranks is how many there are.
+const Ranks = 12
+
+// line is the events of one rank that are free to run.
+type line struct{ first, last *Entry }
+
 // What an event costs beyond its text, for Size.
 const backlogCost, entryCost = 32, 256
 
 // Queue holds events as their text. The zero Queue is empty. It is not safe for concurrent use.
 type Queue struct {
+	// RankOf, if not nil, gives each event its rank. Otherwise all have rank 0.
+	RankOf func(event string) Rank
+
 	// Events stay in the backlog, where they cost least, until nothing else can run.
 	backlog        []string
 	places         map[string]*place
 	oldest, newest *Entry
-	firstReady     *Entry
-	lastReady      *Entry
+	ready          [Ranks]line
 	size           int
 	spareEntries   []*Entry
 	sparePlaces    []*place
@@ -65,14 +77,6 @@ type Queue struct {
 func (q *Queue) Push(event string) {
 	q.backlog = append(q.backlog, event)
 	q.size += len(event) + backlogCost
-}
-
-// PushFront adds events before those that have not been looked at yet. It keeps the slice.
-func (q *Queue) PushFront(events []string) {
-	for _, event := range events {
-		q.size += len(event) + backlogCost
-	}
-	q.backlog = append(events, q.backlog...)
 }
 
 // Len counts the unfinished events.
@@ -91,24 +95,64 @@ func (q *Queue) Size() int { return q.size }
 func (q *Queue) IsEmpty() bool { return q.oldest == nil && len(q.backlog) == 0 }
 
 // HasReady reports whether Next would return an event.
-func (q *Queue) HasReady() bool {
-	for q.firstReady == nil && len(q.backlog) > 0 {
-		event := q.backlog[0]
-		q.backlog[0], q.backlog = "", q.backlog[1:]
-		q.size -= len(event) + backlogCost
-		q.admit(event)
+func (q *Queue) HasReady() bool { return q.Peek() != nil }
+
+// Peek returns what Next would, and leaves it in the queue.
+func (q *Queue) Peek() *Entry {
+	for q.ready[0].first == nil && len(q.backlog) > 0 {
+		q.admitOldest()
 	}
-	return q.firstReady != nil
+	for i := range q.ready {
+		if e := q.ready[i].first; e != nil {
+			return e
+		}
+	}
+	return nil
 }
 
 // Next returns an event that may run now, or nil. The caller gives it to Done afterwards.
 func (q *Queue) Next() *Entry {
-	if !q.HasReady() {
-		return nil
+	e := q.Peek()
+	if e != nil {
+		q.ready[e.Rank].take(nil, e)
 	}
-	e := q.firstReady
-	q.firstReady, e.nextReady, e.started = e.nextReady, nil, true
 	return e
+}
+
+// NextWanted is Next for the events that wanted accepts. It looks at every event in the queue.
+func (q *Queue) NextWanted(wanted func(event string) bool) *Entry {
+	for len(q.backlog) > 0 {
+		q.admitOldest()
+	}
+	for i := range q.ready {
+		for before, e := (*Entry)(nil), q.ready[i].first; e != nil; before, e = e, e.nextReady {
+			if wanted(e.Event) {
+				q.ready[i].take(before, e)
+				return e
+			}
+		}
+	}
+	return nil
+}
+
+// take starts e, which follows before in the line.
+func (l *line) take(before, e *Entry) {
+	if before == nil {
+		l.first = e.nextReady
+	} else {
+		before.nextReady = e.nextReady
+	}
+	if l.last == e {
+		l.last = before
+	}
+	e.nextReady, e.started = nil, true
+}
+
+func (q *Queue) admitOldest() {
+	event := q.backlog[0]
+	q.backlog[0], q.backlog = "", q.backlog[1:]
+	q.size -= len(event) + backlogCost
+	q.admit(event)
 }
 
 func (q *Queue) admit(event string) {
@@ -118,7 +162,9 @@ func (q *Queue) admit(event string) {
 	} else {
 		e = &Entry{holds: make([]hold, 0, 6)}
 	}
-	e.Event, e.older = event, q.newest
+	if e.Event, e.older = event, q.newest; q.RankOf != nil {
+		e.Rank = q.RankOf(event)
+	}
 	if q.newest != nil {
 		q.newest.newer = e
 	} else {
@@ -146,6 +192,9 @@ func (q *Queue) admit(event string) {
 			at := len(event) - len(rest)
 			q.write(e, event[at-len(entry)-1:at+len(minor)])
 		}
+	}
+	if len(e.holds) == 0 { // Events with no device, such as a button's, keep their order among themselves.
+		q.write(e, "")
 	}
 	if e.waitsFor == 0 {
 		q.makeReady(e)
@@ -200,12 +249,13 @@ func (q *Queue) read(e *Entry, key string) {
 }
 
 func (q *Queue) makeReady(e *Entry) {
-	if q.firstReady == nil {
-		q.firstReady = e
+	l := &q.ready[e.Rank]
+	if l.first == nil {
+		l.first = e
 	} else {
-		q.lastReady.nextReady = e
+		l.last.nextReady = e
 	}
-	q.lastReady = e
+	l.last = e
 }
 
 func (q *Queue) unblock(e *Entry) {
@@ -256,26 +306,32 @@ func (q *Queue) unlist(e *Entry) {
 	}
 }
 
-// Shed drops the events that have not started, but for those that keep accepts.
-func (q *Queue) Shed(keep func(event string) bool) {
-	var kept []string
+// Shed takes out the events that have not started, and the started ones in again, but for those that keep accepts.
+// It returns them in their order. The entries in again must not be used afterwards.
+func (q *Queue) Shed(keep func(event string) bool, again ...*Entry) (shed []string) {
+	var waiting []string
 	var started []*Entry
 	for e := q.oldest; e != nil; e = e.newer {
-		if e.started {
+		if e.started && !slices.Contains(again, e) {
 			started = append(started, e)
-		} else if keep(e.Event) {
-			kept = append(kept, e.Event)
+		} else {
+			waiting = append(waiting, e.Event)
 		}
 	}
-	kept = append(kept, slices.DeleteFunc(q.backlog, func(event string) bool { return !keep(event) })...)
-	*q = Queue{}
+	waiting = append(waiting, q.backlog...)
+	*q = Queue{RankOf: q.RankOf}
 	for _, e := range started { // They had nothing to wait for then, so they have not now.
 		*e = Entry{Event: e.Event}
 		q.spareEntries = append(q.spareEntries, e)
 		q.admit(e.Event)
 		q.Next()
 	}
-	for _, event := range kept {
-		q.Push(event)
+	for _, event := range waiting {
+		if keep(event) {
+			q.Push(event)
+		} else {
+			shed = append(shed, event)
+		}
 	}
+	return shed
 }

@@ -38,7 +38,9 @@ func New(system *builtin.System) *Loader {
 // Run is the builtin: "load [ALIAS...]", by default for the device's MODALIAS.
 // A module that fails to load is logged, and does not fail the rule.
 func (l *Loader) Run(call *builtin.Call) error {
-	if len(call.Args) == 0 || call.Args[0] != "load" {
+	if len(call.Args) == 0 && call.DryRun { // systemd's "udevadm test-builtin kmod DEVICE" succeeds.
+		return nil
+	} else if len(call.Args) == 0 || call.Args[0] != "load" {
 		return errors.New(`expected "kmod load [ALIAS...]"`)
 	}
 	aliases := call.Args[1:]

@@ -2,7 +2,10 @@
 
 package unpack
 
-import "math/bits"
+import (
+	"encoding/binary"
+	"math/bits"
+)
 
 // backwardBits reads Zstandard's streams, from the highest bit of the last byte down. Before the start there are zeros.
 type backwardBits struct {
@@ -18,11 +21,26 @@ func (d *decoder) backward(stream []byte) backwardBits {
 	return backwardBits{stream, 8*(len(stream)-1) + bits.Len8(stream[len(stream)-1]) - 1}
 }
 
-func (b *backwardBits) read(n uint) uint64 {
-	if b.left -= int(n); b.left < 0 {
-		return load(b.data, 0) << -b.left & (1<<n - 1)
+// window holds the next bits of a stream, from its highest bit down. At least 57 of them are real.
+type window uint64
+
+// peek returns the next bits, and does not count them as read.
+func (b backwardBits) peek() window {
+	if b.left < 64 {
+		return window(load(b.data, 0) << uint(64-b.left))
 	}
-	return load(b.data, b.left/8) >> (b.left % 8) & (1<<n - 1)
+	return window(binary.LittleEndian.Uint64(b.data[(b.left-57)>>3:]) << (-b.left & 7))
+}
+
+// take splits off up to 63 bits.
+func (w window) take(n uint8) (value uint64, rest window) {
+	return uint64(w >> 1 >> (^n & 63)), w << (n & 63)
+}
+
+func (b *backwardBits) read(n uint) uint64 {
+	value, _ := b.peek().take(uint8(n))
+	b.left -= int(n)
+	return value
 }
 
 // fseTable is a finite state entropy decoder. Each state gives a symbol, and how to find the next state.
@@ -33,14 +51,19 @@ type fseTable struct {
 }
 
 type fseCell struct {
+	// In the tables of sequences, the symbol stands for least plus a number of extraBits in the stream.
+	least     uint32
+	extraBits uint8
+
 	symbol, width uint8
 	base          uint16
 }
 
-func (t *fseTable) first(b *backwardBits) fseCell { return t.cells[b.read(t.log)] }
+func (t *fseTable) first(b *backwardBits) *fseCell { return &t.cells[b.read(t.log)] }
 
-func (t *fseTable) next(cell fseCell, b *backwardBits) fseCell {
-	return t.cells[uint64(cell.base)+b.read(uint(cell.width))]
+func (t *fseTable) next(cell *fseCell, w window) (*fseCell, window) {
+	offset, w := w.take(cell.width)
+	return &t.cells[(uint64(cell.base)+offset)%uint64(len(t.cells))], w
 }
 
 // build takes counts that add up to 1<<log, where -1 is a rare symbol and counts as 1. It uses them up.
@@ -127,7 +150,9 @@ func (d *decoder) readWeights(weights []uint8) []uint8 {
 	cell, other := table.first(&b), table.first(&b)
 	for b.left >= 0 && d.require(len(weights) < 254) {
 		weights = append(weights, cell.symbol)
-		cell, other = other, table.next(cell, &b)
+		following, _ := table.next(cell, b.peek())
+		b.left -= int(cell.width)
+		cell, other = other, following
 	}
 	return append(weights, cell.symbol)
 }
@@ -162,10 +187,13 @@ func (f *frame) decodeHuffman(stream, room []byte) {
 	if !f.require(width > 0) {
 		return
 	}
-	for i := range room {
-		cell := f.huffman.cells[b.read(width)]
-		b.left += int(width) - int(cell.length)
-		room[i] = cell.symbol
+	const perWindow = 57 / maxHuffmanWidth
+	for cells, shift := &f.huffman.cells, (64-width)&63; len(room) > 0; room = room[min(perWindow, len(room)):] {
+		w := b.peek()
+		for i := range min(perWindow, len(room)) {
+			cell := cells[w>>shift%window(len(cells))]
+			room[i], w, b.left = cell.symbol, w<<(cell.length&63), b.left-int(cell.length)
+		}
 	}
 	f.require(b.left == 0)
 }

@@ -49,7 +49,7 @@ func (d *decoder) gzip() {
 		}
 	}
 	d.consume(b)
-	d.expect(4, newCRC(false).sum(d.out[d.start:]))
+	d.expect(4, crc32Of(d.out[d.start:]))
 	d.expect(4, uint64(uint32(len(d.out)-d.start)))
 }
 

@@ -5,6 +5,7 @@ package unpack
 import (
 	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"slices"
 )
 
@@ -24,9 +25,28 @@ type decoder struct {
 	err   error
 }
 
+// slack is how far a copy may write past its end, which lets short ones move a fixed number of bytes.
+const slack = 16
+
+// sizeHint returns the size of a file's content as the file tells it, so that the output need not grow: growing
+// keeps two copies. A wrong hint, as from files that were joined, only costs memory.
+func sizeHint(packed []byte, limit int) int {
+	var size uint64
+	switch d := (&decoder{in: packed}); {
+	case d.accept(gzipMagic) && len(d.in) > 4:
+		// In a file that was cut short these are any four bytes, so they must be plausible for a module.
+		size = min(load(packed, len(packed)-4), 16*uint64(len(packed)))
+	case d.accept(xzMagic):
+		size = xzSize(packed)
+	case d.accept(zstdMagic):
+		size = d.zstdSize()
+	}
+	return int(min(size, uint64(max(limit, 0))))
+}
+
 // Bytes returns the content of a file, which must not be longer than limit. It tells the format by the first bytes.
 func Bytes(packed []byte, limit int) ([]byte, error) {
-	d := &decoder{in: packed, limit: limit, out: make([]byte, 0, 4*min(len(packed), limit/4))}
+	d := &decoder{in: packed, limit: limit, out: make([]byte, 0, sizeHint(packed, limit)+slack)}
 	for first := true; d.err == nil && (first || len(d.in) > 0); first = false {
 		d.start = len(d.out)
 		switch {
@@ -121,7 +141,7 @@ func (d *decoder) extend(n int) []byte {
 	if d.err != nil {
 		return nil
 	}
-	d.out = slices.Grow(d.out, n)[:len(d.out)+n]
+	d.out = slices.Grow(d.out, n+slack)[:len(d.out)+n]
 	return d.out[len(d.out)-n:]
 }
 
@@ -129,51 +149,60 @@ func (d *decoder) extend(n int) []byte {
 func (d *decoder) write(data []byte) { copy(d.extend(len(data)), data) }
 
 func (d *decoder) writeByte(c byte) {
-	if room := d.extend(1); room != nil {
+	if len(d.out) < min(cap(d.out), d.limit) {
+		d.out = append(d.out, c)
+	} else if room := d.extend(1); room != nil {
 		room[0] = c
 	}
 }
 
 // repeat writes length bytes from distance bytes back, which may overlap them.
 func (d *decoder) repeat(distance uint64, length int) {
-	if !d.require(distance-1 < uint64(len(d.out)-d.start)) {
+	at := len(d.out)
+	if distance-1 >= uint64(at-d.start) {
+		d.fail(errDamaged)
+	} else if d.extend(length) != nil {
+		copyMatch(d.out[:cap(d.out)], at, int(distance), length)
+	}
+}
+
+// copyMatch fills length bytes at an offset from distance bytes before it. out must have slack after them.
+func copyMatch(out []byte, at, distance, length int) {
+	from := at - distance
+	if length <= slack && distance >= length {
+		*(*[slack]byte)(out[at:]) = [slack]byte(out[from:])
 		return
 	}
-	from := len(d.out) - int(distance)
-	for room := d.extend(length); len(room) > 0; {
-		room = room[copy(room, d.out[from:len(d.out)-len(room)]):]
+	for end := at + length; at < end; {
+		at += copy(out[at:end], out[from:at])
 	}
 }
 
-// crcTable computes a reflected CRC of up to 64 bits.
-type crcTable struct {
-	ones    uint64
-	entries [256]uint64
-}
+func crc32Of(data []byte) uint64 { return uint64(crc32.ChecksumIEEE(data)) }
 
-//go:noinline
-func newCRC(wide bool) *crcTable {
-	t, polynomial := &crcTable{ones: 1<<32 - 1}, uint64(0xedb88320)
-	if wide {
-		t.ones, polynomial = 1<<64-1, 0xc96c5795d7870f42
-	}
-	for i := range t.entries {
+// crc64Of is the default check of xz. It takes eight bytes at a time: row n of its table is for a byte with n after it.
+func crc64Of(data []byte) uint64 {
+	const polynomial = 0xc96c5795d7870f42
+	table := new([8][256]uint64)
+	for i := range 256 {
 		sum := uint64(i)
-		for range 8 {
-			sum = sum>>1 ^ polynomial&-(sum&1)
+		for row := range table {
+			for range 8 {
+				sum = sum>>1 ^ polynomial&-(sum&1)
+			}
+			table[row][i] = sum
 		}
-		t.entries[i] = sum
 	}
-	return t
-}
-
-//go:noinline
-func (t *crcTable) sum(data []byte) uint64 {
-	sum := t.ones
+	sum := ^uint64(0)
+	for ; len(data) >= 8; data = data[8:] {
+		sum ^= binary.LittleEndian.Uint64(data)
+		sum = table[7][byte(sum)] ^ table[6][byte(sum>>8)] ^ table[5][byte(sum>>16)] ^ table[4][byte(sum>>24)] ^
+			table[3][byte(sum>>32)] ^ table[2][byte(sum>>40)] ^ table[1][byte(sum>>48)] ^ table[0][sum>>56]
+	}
 	for _, c := range data {
-		sum = t.entries[byte(sum)^c] ^ sum>>8
+		sum = table[0][byte(sum)^c] ^ sum>>8
 	}
-	return sum ^ t.ones
+	return ^sum
 }
 
 // forwardBits reads bits from the lowest of the first byte on. Past the end there are zeros.
@@ -187,7 +216,6 @@ func (b *forwardBits) peek(n uint) int { return int(load(b.data, b.offset) >> b.
 
 func (b *forwardBits) skip(n uint) { b.offset, b.used = b.offset+int((b.used+n)/8), (b.used+n)%8 }
 
-//go:noinline
 func (b *forwardBits) read(n uint) int {
 	value := b.peek(n)
 	b.skip(n)

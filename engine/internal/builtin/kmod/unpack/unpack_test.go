@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -135,20 +136,51 @@ func FuzzBytes(f *testing.F) {
 	})
 }
 
+// allocated returns how many bytes unpacking a file takes from the heap.
+func allocated(t testing.TB, packed []byte) int {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	if _, err := Bytes(packed, 512<<20); err != nil {
+		t.Fatal(err)
+	}
+	runtime.ReadMemStats(&after)
+	return int(after.TotalAlloc - before.TotalAlloc)
+}
+
+func TestTheOutputIsAllocatedOnce(t *testing.T) {
+	content := bytes.Repeat(program(t), 10)
+	for _, command := range []string{"gzip -1", "xz -0", "xz -0 --block-size=2000000", "zstd -1", "zstd -1 FILE"} {
+		if got := allocated(t, pack(t, command, content)); got > len(content)*13/10 {
+			t.Errorf("%s: %d bytes for an output of %d", command, got, len(content))
+		}
+	}
+}
+
+func TestFormat(t *testing.T) {
+	for _, format := range []string{"gzip", "xz", "zstd"} {
+		if got := Format(pack(t, format, nil)[:HeaderSize]); got != format {
+			t.Errorf("%s is taken for %q", format, got)
+		}
+	}
+	if got := Format([]byte("\x7fELF\x02\x01\x01\x00")); got != "" {
+		t.Errorf("a plain module is taken for %q", got)
+	}
+}
+
+// BenchmarkBytes unpacks the kernel's largest module. Its memory counts the packed file too, as a load holds both.
 func BenchmarkBytes(b *testing.B) {
-	content, err := os.ReadFile(lab.DebianKernel(b).Modules() + "/kernel/fs/ext4/ext4.ko")
+	content, err := os.ReadFile(lab.DebianKernel(b).Modules() + "/kernel/drivers/gpu/drm/amd/amdgpu/amdgpu.ko")
 	if err != nil {
 		b.Fatal(err)
 	}
-	for _, command := range []string{"gzip", "xz", "zstd"} {
-		packed := pack(b, command, content)
-		b.Run(command, func(b *testing.B) {
+	for format, command := range map[string]string{"gzip": "gzip", "xz": "xz --check=crc32 --lzma2=dict=1MiB", "zstd": "zstd FILE"} {
+		b.Run(format, func(b *testing.B) {
+			packed, memory := pack(b, command, content), 0
 			b.SetBytes(int64(len(content)))
 			for b.Loop() {
-				if _, err := Bytes(packed, len(content)); err != nil {
-					b.Fatal(err)
-				}
+				memory = len(packed) + allocated(b, packed)
 			}
+			b.ReportMetric(float64(memory)/float64(len(content)), "memory/size")
 		})
 	}
 }

@@ -7,17 +7,16 @@ import "encoding/binary"
 // xz decodes a stream, after its magic bytes. It takes what "xz" writes without filter options.
 func (d *decoder) xz() {
 	const noCheck, crc32Check, crc64Check = 0, 1 << 8, 4 << 8
-	crc := newCRC(false)
 	header := d.take(2)
-	d.expect(4, crc.sum(header))
+	d.expect(4, crc32Of(header))
 	flags := load(header, 0)
-	check, checkSize := crc, uint64(0)
+	check, checkSize := crc32Of, uint64(0)
 	switch flags {
 	case noCheck:
 	case crc32Check:
 		checkSize = 4
 	case crc64Check:
-		check, checkSize = newCRC(true), 8
+		check, checkSize = crc64Of, 8
 	default:
 		d.fail(errUnsupported)
 	}
@@ -27,28 +26,53 @@ func (d *decoder) xz() {
 	var count uint64
 	for ; len(d.in) > 0 && d.in[0] != 0; count++ {
 		left, start := len(d.in), len(d.out)
-		d.xzBlockHeader(crc)
+		d.xzBlockHeader()
 		d.lzma2()
 		size := uint64(left - len(d.in))
 		d.require(d.number(-size%4) == 0)
 		if checkSize > 0 {
-			d.expect(checkSize, check.sum(d.out[start:]))
+			d.expect(checkSize, check(d.out[start:]))
 		}
 		records = binary.AppendUvarint(binary.AppendUvarint(records, size+checkSize), uint64(len(d.out)-start))
 	}
 	index := append(binary.AppendUvarint([]byte{0}, count), records...)
 	index = append(index, "\x00\x00\x00"[:-len(index)&3]...)
 	d.require(string(d.take(uint64(len(index)))) == string(index))
-	d.expect(4, crc.sum(index))
+	d.expect(4, crc32Of(index))
 
 	sum, footer := d.number(4), d.take(6)
-	d.require(sum == crc.sum(footer) && load(footer, 0) == flags<<32|uint64(len(index)/4) && d.accept("YZ"))
+	d.require(sum == crc32Of(footer) && load(footer, 0) == flags<<32|uint64(len(index)/4) && d.accept("YZ"))
 }
 
-func (d *decoder) xzBlockHeader(crc *crcTable) {
+// xzSize adds up the blocks in the index that ends a file. It returns 0 if there is no sound index.
+func xzSize(packed []byte) (size uint64) {
+	const footerSize, indexSizeAt, sumSize = 12, 4, 4
+	footer := len(packed) - footerSize
+	if footer < 0 {
+		return 0
+	}
+	length := 4 * uint64(binary.LittleEndian.Uint32(packed[footer+indexSizeAt:])) // without its checksum
+	if length == 0 || length+sumSize > uint64(footer) {
+		return 0
+	}
+	index := packed[footer-sumSize-int(length) : footer-sumSize]
+	if uint32(crc32Of(index)) != binary.LittleEndian.Uint32(packed[footer-sumSize:]) {
+		return 0
+	}
+	// After a zero and the count, each block has its packed size and its size. Zeros pad the rest.
+	for field := 0; len(index) > 0; field++ {
+		value, width := binary.Uvarint(index)
+		if index = index[max(width, 1):]; field > 1 && field%2 == 1 {
+			size += value
+		}
+	}
+	return size
+}
+
+func (d *decoder) xzBlockHeader() {
 	const packedSize, unpackedSize, lzma2Filter = 0x40, 0x80, "\x21\x01"
 	header := d.take(4 * uint64(d.in[0]))
-	if d.expect(4, crc.sum(header)); d.err != nil {
+	if d.expect(4, crc32Of(header)); d.err != nil {
 		return
 	}
 	// The sizes are in the index too, and the output is a dictionary of any size.

@@ -2,7 +2,7 @@
 
 package unpack
 
-import "math/bits"
+import "github.com/udevbox/udevbox/engine/internal/digest"
 
 const maxBlock = 128 << 10
 
@@ -16,14 +16,23 @@ const (
 // frame is the state that one block of Zstandard (RFC 8878) leaves to the next.
 type frame struct {
 	*decoder
-	recent   [3]uint64 // the last distances
+	recent   [3]uint32 // the last distances
 	huffman  huffmanTable
 	tables   [3]fseTable
-	literals []byte // a buffer
+	cells    [3]*fseCell // the state of each table
+	literals []byte      // a buffer
 }
 
-// zstd decodes a frame, after its magic number.
-func (d *decoder) zstd() {
+// The kinds of block.
+const rawBlock, runBlock, compressedBlock = 0, 1, 2
+
+// frameHeader is what follows a frame's magic number.
+type frameHeader struct {
+	size                 uint64
+	hasSize, hasChecksum bool
+}
+
+func (d *decoder) frameHeader() frameHeader {
 	const hasChecksum, reserved, singleSegment = 4, 8, 32
 	flags := d.number(1)
 	d.require(flags&reserved == 0)
@@ -39,20 +48,42 @@ func (d *decoder) zstd() {
 	if sizeWidth == 2 {
 		size += 256
 	}
+	return frameHeader{size, sizeWidth != 0, flags&hasChecksum != 0}
+}
 
-	const raw, run, compressed = 0, 1, 2
-	f := &frame{decoder: d, recent: [3]uint64{1, 4, 8}}
+// zstdSize returns the size in a frame's header. A frame that came from a pipe has none, and a damaged one may
+// have any, so the most that its blocks can hold is the limit.
+func (d *decoder) zstdSize() (most uint64) {
+	frame := d.frameHeader()
+	for last := false; !last && d.err == nil; most += maxBlock {
+		header := d.number(3)
+		if last = header&1 == 1; header>>1&3 == runBlock {
+			d.take(1)
+		} else {
+			d.take(header >> 3)
+		}
+	}
+	if frame.hasSize {
+		return min(frame.size, most)
+	}
+	return most
+}
+
+// zstd decodes a frame, after its magic number.
+func (d *decoder) zstd() {
+	promised := d.frameHeader()
+	f := &frame{decoder: d, recent: [3]uint32{1, 4, 8}}
 	for last := false; !last && d.err == nil; {
 		header := d.number(3)
 		last = header&1 == 1
 		blockSize := header >> 3
 		d.require(blockSize <= maxBlock)
 		switch header >> 1 & 3 {
-		case raw:
+		case rawBlock:
 			d.write(d.take(blockSize))
-		case run:
+		case runBlock:
 			fill(d.extend(int(blockSize)), byte(d.number(1)))
-		case compressed:
+		case compressedBlock:
 			block := d.take(blockSize)
 			rest := d.in
 			d.in = block
@@ -64,9 +95,9 @@ func (d *decoder) zstd() {
 			d.fail(errDamaged)
 		}
 	}
-	d.require(sizeWidth == 0 || size == uint64(len(d.out)-d.start))
-	if flags&hasChecksum != 0 {
-		d.expect(4, uint64(uint32(xxh64(d.out[d.start:]))))
+	d.require(!promised.hasSize || promised.size == uint64(len(d.out)-d.start))
+	if promised.hasChecksum {
+		d.expect(4, uint64(uint32(digest.XXH64(d.out[d.start:]))))
 	}
 }
 
@@ -153,28 +184,40 @@ func (f *frame) readTables() {
 		case described:
 			f.readFSE(table, symbols, maxLog)
 		}
-		f.require(table.ready)
+		if f.require(table.ready) {
+			table.setMeanings(i)
+		}
 	}
 }
 
-// lengthOf reads the rest of a length. The first plain codes stand for themselves.
-// Each later one follows on from the one before, and has the number of extra bits that widths gives.
-func lengthOf(b *backwardBits, code, plain uint8, widths string) int {
-	if code < plain {
-		return int(code)
+// setMeanings gives each cell the numbers that its symbol stands for, in the table for one part of a sequence.
+// Each symbol's numbers follow on from those of the one before.
+func (t *fseTable) setMeanings(part int) {
+	// The symbols before plain have no extra bits, and the later ones have these.
+	least, plain, widths := uint32(0), 16, "\x01\x01\x01\x01\x02\x02\x03\x03\x04\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x0f\x10"
+	if part == matchLength {
+		least, plain, widths = 3, 32, "\x01\x01\x01\x01\x02\x02\x03\x03\x04\x04\x05\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x0f\x10"
 	}
-	length := int(plain)
-	for i := range code - plain {
-		length += 1 << widths[i]
+	var meanings [53]fseCell
+	for symbol := range plain + len(widths) {
+		if meanings[symbol].least = least; symbol >= plain {
+			meanings[symbol].extraBits = widths[symbol-plain]
+		}
+		least += 1 << meanings[symbol].extraBits
 	}
-	return length + int(b.read(uint(widths[code-plain])))
+	for i := range 1 << t.log {
+		if cell := &t.cells[i]; part == offsetCode {
+			cell.least, cell.extraBits = 1<<cell.symbol, cell.symbol
+		} else {
+			cell.least, cell.extraBits = meanings[cell.symbol].least, meanings[cell.symbol].extraBits
+		}
+	}
 }
+
+// sequence is some literals, and then a match.
+type sequence struct{ literals, length, distance uint32 }
 
 func (f *frame) sequences(literals []byte) {
-	const (
-		literalsWidths = "\x01\x01\x01\x01\x02\x02\x03\x03\x04\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x0f\x10"
-		matchWidths    = "\x01\x01\x01\x01\x02\x02\x03\x03\x04\x04\x05\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x0f\x10"
-	)
 	count := f.number(1)
 	if count == 255 {
 		count = f.number(2) + 0x7f00
@@ -188,90 +231,92 @@ func (f *frame) sequences(literals []byte) {
 	}
 	f.readTables()
 	b := f.backward(f.in)
-	var cells [3]fseCell
-	for i := range cells {
-		cells[i] = f.tables[i].first(&b)
+	if f.err != nil {
+		return
 	}
-	for ; count > 0 && f.err == nil; count-- {
-		width := uint(cells[offsetCode].symbol)
-		offset := 1<<width + b.read(width)
-		length := 3 + lengthOf(&b, cells[matchLength].symbol, 32, matchWidths)
-		before := lengthOf(&b, cells[literalsLength].symbol, 16, literalsWidths)
-		if !f.require(before <= len(literals) && b.left >= 0) {
-			return
-		}
-		f.write(literals[:before])
-		literals = literals[before:]
-		f.repeat(f.distance(offset, before == 0), length)
-		if count > 1 {
-			for _, i := range [...]int{literalsLength, matchLength, offsetCode} {
-				cells[i] = f.tables[i].next(cells[i], &b)
-			}
+	for i := range f.cells {
+		f.cells[i] = f.tables[i].first(&b)
+	}
+	// Reading and copying take turns in batches, since each alone fits the processor's registers.
+	var batch [128]sequence
+	for count > 0 && f.err == nil {
+		some := batch[:min(count, uint64(len(batch)))]
+		count -= uint64(len(some))
+		var size uint64
+		if b, size = f.readSequences(b, some, count == 0); f.require(b.left >= 0 && size <= maxBlock) {
+			literals = f.execute(some, literals, int(size))
 		}
 	}
 	f.require(b.left == 0)
 	f.write(literals)
 }
 
-// distance resolves an offset, of which 1 to 3 pick a recent distance, and makes it the most recent.
-func (f *frame) distance(offset uint64, noLiterals bool) uint64 {
-	distance, age := offset-3, uint64(2)
-	if offset <= 3 {
-		if age = offset - 1; noLiterals {
-			age++
+// readSequences fills a batch, and returns the rest of the stream and the number of bytes that the batch makes.
+func (f *frame) readSequences(b backwardBits, batch []sequence, endsBlock bool) (rest backwardBits, size uint64) {
+	literals, offset, length := f.cells[literalsLength], f.cells[offsetCode], f.cells[matchLength]
+	for i := range batch {
+		// The first two numbers have at most 47 bits, and the third with the three states 42.
+		moreOffset, w := b.peek().take(offset.extraBits)
+		moreLength, _ := w.take(length.extraBits)
+		b.left -= int(offset.extraBits + length.extraBits)
+		moreLiterals, w := b.peek().take(literals.extraBits)
+		b.left -= int(literals.extraBits)
+
+		s := &batch[i]
+		s.literals, s.length = literals.least+uint32(moreLiterals), length.least+uint32(moreLength)
+		s.distance = f.distance(offset.least+uint32(moreOffset), s.literals == 0)
+		if size += uint64(s.literals + s.length); endsBlock && i == len(batch)-1 {
+			break
 		}
-		if age < 3 {
-			distance = f.recent[age]
-		} else {
-			distance, age = f.recent[0]-1, 2
-		}
+		b.left -= int(literals.width + length.width + offset.width)
+		literals, w = f.tables[literalsLength].next(literals, w)
+		length, w = f.tables[matchLength].next(length, w)
+		offset, _ = f.tables[offsetCode].next(offset, w)
 	}
-	for ; age > 0; age-- {
-		f.recent[age] = f.recent[age-1]
-	}
-	f.recent[0] = distance
-	return distance
+	f.cells = [...]*fseCell{literalsLength: literals, offsetCode: offset, matchLength: length}
+	return b, size
 }
 
-const (
-	prime1 uint64 = 0x9e3779b185ebca87
-	prime2 uint64 = 0xc2b2ae3d27d4eb4f
-	prime3 uint64 = 0x165667b19e3779f9
-	prime4 uint64 = 0x85ebca77c2b2ae63
-	prime5 uint64 = 0x27d4eb2f165667c5
-)
+// execute writes a batch that makes size bytes, and returns the literals that are left.
+func (f *frame) execute(batch []sequence, literals []byte, size int) []byte {
+	at := len(f.out) - f.start
+	if f.extend(size) == nil {
+		return nil
+	}
+	out := f.out[f.start:cap(f.out)]
+	for _, s := range batch {
+		if int(s.literals) > len(literals) || uint64(s.distance-1) >= uint64(at+int(s.literals)) {
+			f.fail(errDamaged)
+			return nil
+		}
+		if s.literals <= slack && len(literals) >= slack {
+			*(*[slack]byte)(out[at:]) = [slack]byte(literals)
+		} else {
+			copy(out[at:], literals[:s.literals])
+		}
+		at, literals = at+int(s.literals), literals[s.literals:]
+		copyMatch(out, at, int(s.distance), int(s.length))
+		at += int(s.length)
+	}
+	return literals
+}
 
-func xxhRound(sum, word uint64) uint64 { return bits.RotateLeft64(sum+word*prime2, 31) * prime1 }
-
-// xxh64 is the XXH64 hash with a seed of 0.
-func xxh64(data []byte) uint64 {
-	sum, at := prime5, 0
-	if len(data) >= 32 {
-		lanes := [4]uint64{prime1, prime2, 0, ^prime1 + 1}
-		lanes[0] += prime2
-		for ; at < len(data)&^31; at += 8 {
-			lanes[at/8%4] = xxhRound(lanes[at/8%4], load(data, at))
-		}
-		sum = 0
-		for i, turn := range [...]int{1, 7, 12, 18} {
-			sum += bits.RotateLeft64(lanes[i], turn)
-		}
-		for _, lane := range lanes {
-			sum = (sum^xxhRound(0, lane))*prime1 + prime4
-		}
+// distance resolves an offset, of which 1 to 3 pick a recent distance, and makes it the most recent.
+func (f *frame) distance(offset uint32, noLiterals bool) uint32 {
+	if offset > 3 {
+		f.recent = [3]uint32{offset - 3, f.recent[0], f.recent[1]}
+		return offset - 3
 	}
-	sum += uint64(len(data))
-	for ; at+8 <= len(data); at += 8 {
-		sum = bits.RotateLeft64(sum^xxhRound(0, load(data, at)), 27)*prime1 + prime4
+	if noLiterals {
+		offset++
 	}
-	if at+4 <= len(data) {
-		sum = bits.RotateLeft64(sum^uint64(uint32(load(data, at)))*prime1, 23)*prime2 + prime3
-		at += 4
+	switch r := &f.recent; offset {
+	case 2:
+		r[0], r[1] = r[1], r[0]
+	case 3:
+		r[0], r[1], r[2] = r[2], r[0], r[1]
+	case 4:
+		r[0], r[1], r[2] = r[0]-1, r[0], r[1]
 	}
-	for _, c := range data[at:] {
-		sum = bits.RotateLeft64(sum^uint64(c)*prime5, 11) * prime1
-	}
-	sum = (sum ^ sum>>33) * prime2
-	sum = (sum ^ sum>>29) * prime3
-	return sum ^ sum>>32
+	return f.recent[0]
 }

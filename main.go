@@ -15,6 +15,7 @@ import (
 	"github.com/udevbox/udevbox/applets/blkid"
 	"github.com/udevbox/udevbox/applets/helper"
 	"github.com/udevbox/udevbox/applets/hwdb"
+	"github.com/udevbox/udevbox/applets/mdev"
 	"github.com/udevbox/udevbox/applets/modprobe"
 	"github.com/udevbox/udevbox/applets/netid"
 	"github.com/udevbox/udevbox/applets/udev"
@@ -45,6 +46,7 @@ Applets, each with its own --help:
             Identify one device
 
 Applets that --list leaves out, and that --install links only when they are named:
+  mdev      Stand in for busybox mdev, on its /etc/mdev.conf
   modprobe  Load a kernel module with what it needs
   blkid     Show what disks hold
   findfs    Find a disk by its label or UUID
@@ -52,6 +54,7 @@ Applets that --list leaves out, and that --install links only when they are name
 Examples:
   udevbox udevd --once --dry-run
   udevbox --install /sbin
+  udevbox --install /sbin mdev udevadm
 `
 
 // applet is a name that udevbox answers to.
@@ -76,6 +79,7 @@ func applets() []applet {
 		{name: "udev", main: udev.Main},
 		{name: "systemd-udevd", main: udevd.Main},
 		{name: "systemd-hwdb", main: hwdbMain},
+		{name: "mdev", main: mdev.Main, onRequest: true},
 		{name: "modprobe", main: modprobeMain, onRequest: true},
 		{name: "blkid", main: blkidMain, onRequest: true},
 		{name: "findfs", main: findfsMain, onRequest: true},

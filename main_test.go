@@ -80,7 +80,7 @@ func TestInstallLinksOnlyWhatIsNamed(t *testing.T) {
 	if got, err := linksAfter(); got != usual || err != nil {
 		t.Errorf("with no name: %s, %v", got, err)
 	}
-	if got, err := linksAfter("udevadm", "udev"); got != "udev udevadm" || err != nil {
+	if got, err := linksAfter("udevadm", "mdev"); got != "mdev udevadm" || err != nil {
 		t.Errorf("with two names: %s, %v", got, err)
 	}
 	if got, err := linksAfter("udevadm", "ntid"); got != "" || err == nil || !strings.Contains(err.Error(), `did you mean "netid"?`) {

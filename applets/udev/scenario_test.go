@@ -87,7 +87,7 @@ func play(t *testing.T, path string) {
 	for _, file := range archive.Files[:len(archive.Files)-1] {
 		content := string(file.Data)
 		if content == "@HOTPLUG.MD@\n" {
-			content = strings.ReplaceAll(fromManual(t, "# ttyS"), "/etc/", "@TOP@/etc/")
+			content = fromManual(t, "# ttyS")
 		}
 		if content = strings.ReplaceAll(content, "@TOP@", s.Roots.Top); file.Name == "sysfs" {
 			s.plug(content)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/applets/internal/hotplug"
+	"github.com/udevbox/udevbox/applets/internal/mdevconf"
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
@@ -85,9 +86,22 @@ func run(p *cli.Process, args []string) int {
 	if settings.Roots.Dev != p.Roots.Dev {
 		_ = rawfs.CWD.MkdirAll(settings.Roots.Dev) // If this fails, so does the node, with a message.
 	}
+	noteMdevConf(&settings, log)
 	log.Info(p.Getenv("ACTION"), " ", uevent.Value(message, "DEVPATH"))
 	if engine.ProcessInTurn(message, func() { os.Exit(1) }) != event.Done {
 		return 1
 	}
 	return 0
+}
+
+// noteMdevConf says that an mdev.conf is not read. A file in the database keeps the helpers of later events quiet.
+func noteMdevConf(settings *config.Config, log logger.Logger) {
+	path := settings.Roots.Etc(mdevconf.Name)
+	if !rawfs.CWD.Exists(path) || rawfs.CWD.MkdirAll(settings.Roots.Run) != nil {
+		return
+	}
+	if fd, err := rawfs.CWD.Open(unix.O_CREAT|unix.O_EXCL, 0o644, settings.Roots.Run, "/mdev-conf-noted"); err == nil {
+		rawfs.Close(fd)
+		log.At(logger.Warning).Warn(path, " is not read by udev or udevd; the mdev applet reads it")
+	}
 }

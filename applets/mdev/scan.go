@@ -1,0 +1,104 @@
+package mdev
+
+import (
+	"cmp"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/udevbox/udevbox/applets/internal/mdevconf"
+	sysfs "github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
+	"github.com/udevbox/udevbox/engine/uevent"
+)
+
+// scanned is a device that has been through the first stage.
+type scanned struct{ devPath, subsystem, properties, node string }
+
+// scan handles the present devices that have nodes. The first stage takes them all in the order of /sys/dev, as
+// busybox does, so that its nodes and commands do not wait for any disk to be read.
+func (m *manager) scan() error {
+	var root unix.Stat_t
+	if unix.Stat(m.process.Roots.Top+"/", &root) == nil {
+		m.rootDisk = uint64(root.Dev) //nolint:unconvert // Dev is narrower on MIPS.
+	}
+	top := m.process.Roots.Sys + "/dev/"
+	kinds, err := rawfs.CWD.List(top)
+	if err != nil {
+		return &os.PathError{Op: "is sysfs mounted? open", Path: top, Err: err}
+	}
+	devices := make([]scanned, 0, 256)
+	for _, kind := range kinds {
+		dir, err := rawfs.CWD.OpenDir(top, kind.Name)
+		if err != nil {
+			continue
+		}
+		_ = dir.Each(func(entry rawfs.Entry) bool {
+			if found, ok := m.scanDevice(dir, entry.Name, kind.Name == "block"); ok {
+				devices = append(devices, found)
+			}
+			return true
+		})
+		dir.Close()
+	}
+	m.record(devices)
+	return nil
+}
+
+// scanDevice takes an entry of /sys/dev/block or /sys/dev/char, unless its device has gone by now.
+func (m *manager) scanDevice(dir rawfs.Dir, number string, isBlock bool) (found scanned, ok bool) {
+	target, err := dir.ReadLink(number)
+	if err != nil {
+		return found, false
+	}
+	found.devPath, found.subsystem = strings.TrimPrefix(target, "../.."), "block"
+	found.properties, _ = dir.ReadFile(maxProperties, number, "/uevent")
+	if !isBlock {
+		link, _ := dir.ReadLink(number, "/subsystem")
+		found.subsystem = rawfs.Base(link)
+	}
+	d := device{isBlock: isBlock, Event: mdevconf.Event{
+		Action: "add", Name: cmp.Or(nodeName(found.properties), number),
+		Variables: mdevconf.ScanVariables(found.subsystem), Environ: m.environ,
+	}}
+	d.setNumber(number)
+	found.node = m.handle(&d)
+	return found, true
+}
+
+// record takes the scanned devices and the network interfaces through the second stage, each parent before its children.
+func (m *manager) record(devices []scanned) {
+	var socket *uevent.Socket
+	if m.process.IsHost() {
+		if socket, _ = uevent.Open(uevent.None); socket != nil {
+			defer func() { _ = socket.Close() }()
+		}
+	}
+	var current scanned
+	engine, err := m.newEngine(socket, func(string, bool) string { return current.node })
+	if err != nil {
+		m.log.Error(err.Error())
+		return
+	}
+	defer engine.Close()
+	engine.ForgetGone()
+	engine.RememberAncestors()
+	sys := engine.Tree.Sys()
+	for _, devPath := range engine.Tree.Members("net") {
+		if properties, err := sys.ReadFile(maxProperties, devPath[1:], "/uevent"); err == nil {
+			devices = append(devices, scanned{devPath: devPath, subsystem: "net", properties: properties})
+		}
+	}
+	slices.SortFunc(devices, func(a, b scanned) int { return sysfs.Compare(a.devPath, b.devPath) })
+	latest, _ := sys.ReadFile(64, "kernel/uevent_seqnum") // libudev drops an event with no number.
+	ending := "SYNTH_UUID=0\x00SEQNUM=" + cmp.Or(text.Trim(latest), "1") + "\x00"
+	worker := engine.NewWorker()
+	for _, current = range devices {
+		worker.Begin()
+		worker.Process("ACTION=add\x00DEVPATH=" + current.devPath + "\x00SUBSYSTEM=" + current.subsystem + "\x00" +
+			strings.ReplaceAll(current.properties, "\n", "\x00") + ending)
+	}
+}

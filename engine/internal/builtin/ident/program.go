@@ -4,11 +4,9 @@ import (
 	"strconv"
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 )
-
-// Version is what --version prints: the release of systemd whose helpers these stand in for.
-const Version = "262"
 
 // Parse parses a helper's arguments. If it printed the help, the version or an error,
 // done is true and the helper returns exit.
@@ -22,7 +20,7 @@ func Parse(p *builtin.Program, command *getopt.Command) (line getopt.Line, exit 
 	case line.Has("help"):
 		p.Output = append(p.Output, command.Help()...)
 	case line.Has("version"):
-		Println(p, Version)
+		Println(p, edition.SystemdVersion)
 	default:
 		return line, 0, false
 	}

@@ -63,7 +63,7 @@ func update(disk *device.Device) (remaining []known, diskAnnounced bool) {
 		case err != nil || scheme == "":
 		case len(steps) == 0:
 			return current, false
-		case scheme == "gpt" && !edition.Small:
+		case !edition.Small && scheme == "gpt" && blkid.ScansPartitions(disk): // Otherwise they were added by hand.
 			sendChange(disk) // New partitions import their disk's properties, so it goes first.
 			return apply(fd, current, steps), true
 		}

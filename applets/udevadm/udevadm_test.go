@@ -195,7 +195,7 @@ func TestBashCompletion(t *testing.T) {
 	for words, want := range map[string]string{
 		"tr": "trigger", "--v": "--version", "-d settle --": "--timeout= --exit-if-exists= --version --help",
 		"trigger --action = o": "online offline", "info --query p": "property path", "info --json =": "pretty short off", "info /dev/": "",
-		"test-builtin net_": "net_driver net_id net_setup_link", "test --action r": "remove",
+		"test-builtin net_": "net_driver net_id net_setup_link", "test --action r": "remove", "list d": "disks",
 	} {
 		expect(binary, words, want)
 		expect(lab.Binary(t), "udevadm "+words, want)

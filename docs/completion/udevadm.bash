@@ -37,6 +37,8 @@ _udevadm_complete() {
 	*:--log-level:*) choices='emerg alert crit err warning notice info debug' ;;
 	*:--trace:* | *:--initialized:*) choices='yes no' ;;
 	*:--subsystem-*match:* | *:--prioritized-subsystem:*) choices=$(_udevadm_subsystems) ;;
+	list:--snapshot:*) ;;
+	list:*:*) choices='disks net usb pci serial input missing' ;;
 	esac
 	_udevadm_offer "$choices" "$current"
 }

@@ -125,7 +125,9 @@ func (t *Tree) ScanSubsystems(want func(subsystem string) bool) []string {
 	add := func(dir string) {
 		entries, _ := t.sys.List(dir[1:])
 		for _, entry := range entries {
-			paths = append(paths, dir+"/"+entry.Name)
+			if entry.Type != unix.DT_REG { // such as /module/compression
+				paths = append(paths, dir+"/"+entry.Name)
+			}
 		}
 	}
 	if want == nil || want("module") {

@@ -31,6 +31,7 @@ type entry struct {
 type archive struct {
 	arch    string
 	entries map[string]entry
+	base    []byte // the image that this one is appended to
 
 	notes        []string // what the user should know, though it stops nothing
 	lackFirmware []string // the modules that name firmware, none of which was found
@@ -87,10 +88,10 @@ func (a *archive) describe(name string, size int) string {
 	return strings.Join(lines, "\n") + "\n"
 }
 
-// pack returns base followed by the archive.
-func (a *archive) pack(base []byte, compress bool) ([]byte, error) {
+// pack returns the base followed by the archive.
+func (a *archive) pack(compress bool) ([]byte, error) {
 	// The kernel looks for the next archive only at a multiple of four bytes.
-	out := bytes.NewBuffer(append(base, make([]byte, -len(base)&3)...))
+	out := bytes.NewBuffer(append(a.base, make([]byte, -len(a.base)&3)...))
 	if !compress {
 		err := a.writeTo(out)
 		return out.Bytes(), err

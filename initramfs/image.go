@@ -28,6 +28,9 @@ type Image struct {
 	Binary string // udevbox
 	Arch   string // the GOARCH that every program and module must be for; the host's if empty
 
+	// NoBinary leaves udevbox and its links out, for an init or a base that has it compiled in.
+	NoBinary bool
+
 	// Overlay makes an image to append to another, with no init and no directories to mount on.
 	Overlay bool
 	// Base is an image that the output starts with. It implies Overlay.
@@ -71,19 +74,18 @@ const binaryPath = "/sbin/udevbox"
 // WriteFile writes the image to name. After an error, name is as it was.
 func (im *Image) WriteFile(name string) error {
 	a := archive{arch: cmp.Or(im.Arch, runtime.GOARCH), entries: map[string]entry{}}
+	if im.Base != "" {
+		var err error
+		if a.base, err = readFile(im.Base); err != nil {
+			return err
+		}
+	}
 	for _, add := range []func(*archive) error{im.addBinary, im.addInit, im.addModules, im.addConfiguration, im.addFiles} {
 		if err := add(&a); err != nil {
 			return err
 		}
 	}
-	var base []byte
-	if im.Base != "" {
-		var err error
-		if base, err = readFile(im.Base); err != nil {
-			return err
-		}
-	}
-	content, err := a.pack(base, im.Gzip)
+	content, err := a.pack(im.Gzip)
 	if err != nil {
 		return err
 	}
@@ -104,6 +106,12 @@ func appletNames() []string {
 }
 
 func (im *Image) addBinary(a *archive) error {
+	if im.NoBinary {
+		if !im.isOverlay() && im.Init == "" || len(im.Applets) > 0 {
+			return errors.New("the built-in init and the applets' links need the udevbox binary")
+		}
+		return nil
+	}
 	if im.Binary == "" {
 		return errors.New("no udevbox binary is given")
 	}

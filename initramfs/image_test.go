@@ -138,6 +138,7 @@ func TestBadInputLeavesTheOutputAlone(t *testing.T) {
 		"text:1":                                    func(im *image) { im.Snapshots = []string{"text"} },
 		"the firmware directory":                    func(im *image) { im.FirmwareDir = "none" },
 		`no applet "udevadmn"`:                      func(im *image) { im.Applets = []string{"udevadmn"} },
+		"need the udevbox binary":                   func(im *image) { im.NoBinary = true },
 		"module gone: open":                         func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"gone"} },
 		"module b is needed":                        func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"a"} },
 		"other.ko is for arm64":                     func(im *image) { im.ModuleDir, im.Modules = "lost", []string{"other"} },

@@ -123,7 +123,7 @@ func (im *Image) omittedModules(s *moduleSet) (names []string, err error) {
 
 func (im *Image) addIndexes(a *archive, s *moduleSet, target string) error {
 	whole := []string{"modules.builtin", "modules.builtin.modinfo"}
-	if im.isOverlay() {
+	if im.isOverlay() && mayUseModules(a.base) {
 		// These take the place of the base's indexes, so they must go on listing its modules.
 		entries, err := os.ReadDir(s.dir)
 		if err != nil {

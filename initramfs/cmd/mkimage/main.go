@@ -32,6 +32,7 @@ func command() *getopt.Command {
 		About: "Build an initramfs around udevbox, or an overlay for an existing one.",
 		Options: []getopt.Option{
 			{Name: "binary", Short: 'b', Value: "FILE", Help: "The udevbox binary (dist/udevbox, or else the one beside this program)"},
+			{Name: "no-binary", Help: "Leave udevbox out, since the init or the base has it compiled in"},
 			{Name: "arch", Value: "GOARCH", Help: "The image's architecture (this computer's)"},
 			{Name: "busybox", Value: "FILE", Help: "A static busybox; brings an init that mounts root="},
 			{Name: "init", Value: "FILE", Help: "Your own /init"},
@@ -81,7 +82,7 @@ func run(args []string, stdout io.Writer) error {
 		Binary: defaultBinary(), Arch: line.Get("arch"), Overlay: line.Has("overlay"), Base: line.Get("base"),
 		Busybox: line.Get("busybox"), Init: line.Get("init"), ModuleDir: line.Get("module-dir"),
 		Modules: list(&line, "modules"), Kinds: list(&line, "kinds"), Omit: list(&line, "omit"), Applets: list(&line, "applets"),
-		ThisMachine: line.Has("this-machine"), Snapshots: line.All("snapshot"),
+		NoBinary: line.Has("no-binary"), ThisMachine: line.Has("this-machine"), Snapshots: line.All("snapshot"),
 		Rules: line.All("rules"), Hwdb: line.Get("hwdb"), Files: map[string]string{}, Gzip: line.Has("gzip"),
 	}
 	if line.Has("binary") {

@@ -34,7 +34,7 @@ measure() {
 `
 
 func reportFigures(b *testing.B, guest lab.Guest) {
-	guest.CountInstructions, guest.Timeout, guest.Cmdline = true, 30*time.Minute, "net.naming-scheme=v252"
+	guest.CountInstructions, guest.Timeout, guest.Udev = true, 30*time.Minute, lab.Debian13
 	// The programs and their libraries are in memory already, and are not counted.
 	out := lab.Boot(b, guest)
 	if out["figures"] == "" {
@@ -51,6 +51,48 @@ func report(b *testing.B, out lab.Output) {
 		value, err := strconv.ParseFloat(number, 64)
 		must(b, err)
 		b.ReportMetric(value, unit)
+	}
+}
+
+// timeToRoot runs a function "start" on a machine with no driver loaded. It prints when a function "root_is_there"
+// first succeeded and when start returned, in milliseconds of the guest's clock, on which every sleep counts in full.
+const timeToRoot = `
+stopwatch() { read -r seconds _ </proc/uptime; now=$((${seconds%.*} * 1000 + 1${seconds#*.}0 - 1000)); }
+stopwatch; zero=$now
+{ until root_is_there; do usleep 10000; done; stopwatch; echo $((now - zero)) root-ms >/tmp/root; } &
+start >/dev/null || exit
+stopwatch; links=$(find /dev -path '/dev/disk/*' -type l | wc -l); wait
+section figures; cat /tmp/root; echo $((now - zero)) returned-ms; echo $links disk-links
+`
+
+// mdev loads no driver of its own accord. This is how its users do it: a rule for new devices, and a search for the rest.
+const mdevColdplug = `echo '$MODALIAS=.* 0:0 660 @modprobe -q "$MODALIAS"' >/etc/mdev.conf; mdev -d
+	find /sys/devices -name modalias | xargs sort -u | while read -r alias; do modprobe -q "$alias"; done; true`
+
+// BenchmarkTimeToRoot starts the sample machine cold, and waits for the file system on its NVMe disk.
+func BenchmarkTimeToRoot(b *testing.B) {
+	// With no link to wait for, the node must do. That leaves out the search for the UUID, in mdev's favour.
+	link, node := "/dev/disk/by-uuid/"+lab.UUID(4), "/dev/nvme0n1p2"
+	for _, c := range []struct {
+		name        string
+		manager     lab.Manager
+		start, root string
+	}{
+		{"systemd", lab.Reference, "coldplug", link},
+		{"mdev", lab.None, mdevColdplug, node},
+		{"udevbox-daemon", lab.DropIn, "coldplug", link},
+		{"udevbox-once", lab.DropIn, "udevd --once", link},
+		{"udevbox-until", lab.DropIn, "udevd --once --until=UUID=" + lab.UUID(4), link},
+		{"udevbox-until-default-rules", lab.Bare, "udevd --once --until=UUID=" + lab.UUID(4), link},
+		{"modprobe-by-hand", lab.None, "modprobe nvme", node},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			guest := lab.Sample(b)
+			// The kernel's usual waits, which the lab's guests skip, are part of a real boot.
+			guest.Manager, guest.Cmdline = c.manager, "scsi_mod.scan=async usb_storage.delay_use=1"
+			guest.Script = "start() {\n" + c.start + "\n}\nroot_is_there() { [ -e " + c.root + " ]; }" + timeToRoot
+			reportFigures(b, guest)
+		})
 	}
 }
 
@@ -101,6 +143,7 @@ func BenchmarkStorm(b *testing.B) {
 	}{{"systemd", lab.Reference, 2000}, {"udevbox", lab.DropIn, 2000}, {"udevbox", lab.DropIn, 20000}} {
 		b.Run(fmt.Sprint(c.name, "-", c.count), func(b *testing.B) {
 			root := lab.NewRoot(b)
+			root.Udev = lab.Debian13
 			root.Base()
 			root.Install(c.manager)
 			args := []string{"--mount", "--net", "--pid", "--kill-child", "sh", "-c", storm, "sh", root.Dir, strconv.Itoa(c.count), lab.Tool(b, "ip", "iproute2")}
@@ -126,6 +169,7 @@ func BenchmarkFootprint(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			root := lab.NewRoot(b)
+			root.Udev = lab.Debian13
 			c.install(b, root)
 			var all []byte
 			var files float64

@@ -9,26 +9,34 @@ Usage: ./build.sh [COMMAND]
 
   (none)             Build dist/udevbox and its applet links.
   run [OPTION...]    Show what udevbox would do on this computer. Changes nothing.
-  boot               Boot an image in QEMU and show what udevbox made there.
+  boot [--shell]     Boot a sample machine in QEMU and show what udevbox made there.
+                     With --shell, stay in it.
+  fetch              Fetch Debian's kernel, modules and busybox into dist/debian.
+  image OPTION...    Build an initramfs. See ./build.sh image --help.
+  u-root OPTION...   Build dist/u-root.cpio.gz. It takes the options of image.
   test [ARG...]      Run the tests. Arguments go to go test, in place of ./...
   test-all [ARG...]  The same with the slow boots: u-root, Debian, dracut, other architectures.
   small              Build dist/small/udevbox, with the build tag "small".
-  cross [ARCH...]    Build dist/ARCH/udevbox: $architectures.
+  cross [ARCH...]    Build udevbox, small/udevbox and overlay.tar.gz in dist/ARCH, for
+                     $architectures.
   package [ARCH...]  Write archives, .deb files and SHA256SUMS to dist/packages.
-  bench [MEASURE]    Measure beside Debian's udev and busybox mdev:
-                     Coldplug, Storm or Footprint.
+  bench [MEASURE]    Measure beside Debian 13's udev and busybox mdev:
+                     TimeToRoot, Coldplug, Storm or Footprint.
 
 Variables:
   VERSION            What --version prints. Default: from git.
   NAMING_SCHEME      The default network naming scheme, such as v252.
   DIST               Where to write. Default: dist.
   SOURCE_DATE_EPOCH  The time of packaged files. Default: that of the last commit.
+  UROOT_COMMANDS     The commands in the u-root image. Default: ./cmds/core/*
 END
 }
 
 architectures="amd64 386 arm arm64 mips mipsle riscv64 ppc64le s390x"
 dist=${DIST:-dist}
 version=${VERSION:-$(git describe --tags --always --dirty 2>/dev/null || echo unknown)}
+SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || echo 0)}
+export SOURCE_DATE_EPOCH
 # Builds and tests use the same settings, so that they share compiled packages.
 export CGO_ENABLED=0 GOFLAGS="-trimpath -buildvcs=false ${GOFLAGS:-}"
 
@@ -37,9 +45,11 @@ fail() {
 	exit 1
 }
 
-# Inlining saves the event path a sixth of its instructions. Elsewhere it only makes the file a tenth larger.
+# Inlining saves the event path a sixth of its instructions, and the module decompressors most of theirs.
+# Elsewhere it only makes the file a tenth larger.
 inlining=-gcflags=./...=-l
-for package in rules device database event daemon uevent leaf/... internal/queue internal/node; do
+for package in rules device database event daemon uevent leaf/... internal/queue internal/node \
+	internal/builtin/kmod/unpack internal/digest; do
 	inlining="$inlining -gcflags=./engine/$package="
 done
 
@@ -55,6 +65,11 @@ compile() {
 	GOOS=linux go build $inlining -ldflags "$link" -o "$@" .
 }
 
+compile_builder() {
+	# shellcheck disable=SC2086 # With the same flags, it shares udevbox's compiled packages.
+	GOOS=linux go build $inlining -ldflags "-s -w -X main.version=$version" -o "$1" ./initramfs/cmd/mkimage
+}
+
 link_applets() {
 	for applet in udevd udevadm netid hwdb udev; do
 		ln -sf udevbox "$1/$applet"
@@ -66,93 +81,71 @@ build() {
 	link_applets "$dist"
 }
 
+# target ARCH makes the builds that follow for that architecture.
 # Routers have no FPU, and the ARMv5 build runs on every later ARM.
-cross() (
+target() {
 	case " $architectures " in
 	*" $1 "*) ;;
 	*) fail "unknown architecture \"$1\"; choose from $architectures" ;;
 	esac
 	export GOARCH="$1" GOMIPS=softfloat GOARM="${GOARM:-5}"
+}
+
+cross() (
+	target "$1"
 	compile "$dist/$1/udevbox"
+	compile "$dist/$1/small/udevbox" -tags small
+	initramfs/overlay/make.sh "$dist/$1/small/udevbox" "$dist/$1/overlay.tar.gz"
 	echo "$dist/$1/udevbox"
 )
 
-debian_architecture() {
-	case $1 in
-	386) echo i386 ;;
-	arm) echo armel ;;
-	mipsle) echo mipsel ;;
-	ppc64le) echo ppc64el ;;
-	*) echo "$1" ;;
-	esac
+# image OPTION... builds udevbox for GOARCH, and runs the image builder with it.
+image() {
+	arch=$(go env GOARCH) binary=$dist/udevbox
+	if [ "$arch" = "$(go env GOHOSTARCH)" ]; then
+		build
+	else
+		binary=$dist/$arch/udevbox
+		(target "$arch" && compile "$binary")
+	fi
+	(unset GOARCH && compile_builder "$dist/udevbox-mkimage")
+	"$dist/udevbox-mkimage" --verbose --arch="$arch" --binary="$binary" "$@"
 }
 
-# Fixes all that the builder's clock and umask would leave in a tree.
-normalize() {
-	chmod -R u=rwX,go=rX,a-s "$1"
-	find "$1" -exec touch -h -d "@$SOURCE_DATE_EPOCH" {} +
-}
-
-archive() {
-	name=udevbox-$version-linux-$1
-	mkdir "$stage/$name"
-	cp -R "$dist/$1/udevbox" initramfs/hooks initramfs/services docs "$stage/$name"
-	link_applets "$stage/$name"
-	normalize "$stage/$name"
-	tar -C "$stage" --sort=name --owner=0 --group=0 --numeric-owner --format=gnu -cf "$packages/$name.tar" "$name"
-	gzip -9n "$packages/$name.tar"
-}
-
-# The package has no maintainer scripts and no file named udevadm, so installing it changes no boot.
-deb() {
-	tree=$stage/deb-$1 hooks=initramfs/hooks
-	install -D "$dist/$1/udevbox" "$tree/usr/bin/udevbox"
-	install -D "$hooks/initramfs-tools/udevbox" "$tree/usr/share/initramfs-tools/hooks/udevbox"
-	install -D -m 644 "$hooks/initramfs-tools/default" "$tree/etc/default/udevbox"
-	install -D "$hooks/dracut/module-setup.sh" "$tree/usr/lib/dracut/modules.d/99udevbox/module-setup.sh"
-	install -D -m 644 -t "$tree/usr/share/doc/udevbox" docs/*.md
-	mkdir "$tree/usr/share/udevbox" "$tree/DEBIAN"
-	cp -R initramfs/services "$tree/usr/share/udevbox"
-	echo /etc/default/udevbox >"$tree/DEBIAN/conffiles"
-	case $version in
-	v[0-9]* | [0-9]*.*) number=${version#v} ;;
-	*) number=0~$version ;;
-	esac
-	cat >"$tree/DEBIAN/control" <<END
-Package: udevbox
-Version: $(echo "$number" | tr - +)
-Architecture: $(debian_architecture "$1")
-Maintainer: The udevbox project <udevbox@users.noreply.github.com>
-Installed-Size: $(($(find "$tree" -type f -exec cat {} + | wc -c) / 1024))
-Section: admin
-Priority: optional
-Enhances: initramfs-tools, dracut
-Description: Linux device management in one static binary
- Loads drivers, makes the links under /dev and names network interfaces as
- systemd-udevd does. The boot stays as it is until /etc/default/udevbox or
- dracut's configuration switches udevbox on.
-END
-	normalize "$tree"
-	dpkg-deb --root-owner-group -Zxz --build "$tree" "$packages" >/dev/null
-}
-
-package() {
-	command -v dpkg-deb >/dev/null || fail "package needs dpkg-deb"
-	SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || echo 0)}
-	export SOURCE_DATE_EPOCH LC_ALL=C
+# u_root_base OUTPUT has u-root build its own image, whose init runs udevd and then a shell.
+# The shell is part of the uinit command: when that ends, the kernel hangs up the terminal that init keeps for a later one.
+u_root_base() (
+	echo "Building u-root, which takes a few minutes. It is kept for the next time."
 	stage=$(mktemp -d)
 	trap 'rm -rf "$stage"' EXIT
-	packages=$stage/packages
-	mkdir "$packages"
-	for arch; do
-		cross "$arch" >/dev/null
-		archive "$arch"
-		deb "$arch"
-	done
-	(cd "$packages" && sha256sum udevbox* >SHA256SUMS)
-	rm -rf "$dist/packages"
-	mv "$packages" "$dist/packages"
-	cat "$dist/packages/SHA256SUMS"
+	go mod download github.com/u-root/u-root
+	(
+		# In its own module, u-root finds all that it needs, at the versions that it was released with.
+		cd "$(go list -m -f '{{.Dir}}' github.com/u-root/u-root)"
+		GOARCH='' go build -o "$stage/u-root" .
+		set -f
+		# shellcheck disable=SC2086 # It is a list of words.
+		GOROOT=$(go env GOROOT) GOMIPS=softfloat GOARM="${GOARM:-5}" "$stage/u-root" -o "$stage/base" \
+			-uinitcmd='gosh -c "udevd --once; gosh"' $u_root_commands 2>"$stage/log" || fail "u-root failed: $(cat "$stage/log")"
+	)
+	gzip -n "$stage/base"
+	mv "$stage/base.gz" "$1"
+)
+
+# u_root OPTION... appends udevbox and the chosen modules to u-root's image.
+u_root() {
+	[ $# -gt 0 ] || fail "u-root needs the modules to take, such as --module-dir=/lib/modules/$(uname -r) --kinds=storage,net; see docs/u-root.md"
+	u_root_commands=${UROOT_COMMANDS:-./cmds/core/*}
+	base=$dist/u-root-base-$({ echo "$u_root_commands" && go env GOVERSION GOARCH GOARM && go list -m github.com/u-root/u-root; } | cksum | cut -d' ' -f1).gz
+	case " $* " in
+	*" --help "* | *" -h "*) image --help && return ;;
+	esac
+	if [ ! -e "$base" ]; then
+		image --overlay "$@" "$base.draft" >/dev/null # A mistake in the options shows before the long wait.
+		rm "$base.draft"
+		u_root_base "$base"
+	fi
+	image --base="$base" --applets=modprobe --gzip "$@" "$dist/u-root.cpio.gz"
 }
 
 # Tests build and boot udevbox outside go's sight, so no result may come from its cache.
@@ -182,13 +175,16 @@ case $command in
 build) build ;;
 run)
 	build
-	"$dist/udevd" --once --dry-run "$@"
+	"$dist/udevd" --once --dry-run --summary "$@"
 	;;
 boot)
+	echo "Building udevbox."
 	build
-	# With CI=true, whatever cannot be fetched is an error that names it.
-	UDEVBOX_BINARY=$(realpath "$dist/udevbox") CI=true go test -C initramfs -run '^TestBareBoot$' -show
+	go run ./initramfs/internal/cmd/demo boot "$dist/udevbox" "$@"
 	;;
+fetch) GOARCH='' go run ./initramfs/internal/cmd/demo fetch "$dist/debian" ;;
+image) image "$@" ;;
+u-root) u_root "$@" ;;
 test) run_tests "$@" ;;
 test-all)
 	export UDEVBOX_TEST_ALL=1
@@ -204,6 +200,7 @@ cross)
 	;;
 package)
 	[ $# -gt 0 ] || set -- $architectures
+	. initramfs/internal/packaging/package.sh
 	package "$@"
 	;;
 bench) CI=true go test -C initramfs -run '^$' -bench "${1:-.}" -benchtime=1x -timeout=60m ;;

@@ -1,8 +1,6 @@
 package initramfs_test
 
 import (
-	"flag"
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -10,8 +8,6 @@ import (
 	"github.com/udevbox/udevbox/initramfs"
 	"github.com/udevbox/udevbox/initramfs/lab"
 )
-
-var show = flag.Bool("show", false, "print what udevbox made in the sample machine")
 
 // observe defines shell functions that print what a device manager has made.
 const observe = `
@@ -79,9 +75,6 @@ func TestBareBoot(t *testing.T) {
 			section disks; udevadm info /dev/sd?`),
 	})
 	out := lab.Boot(t, guest)
-	if *show {
-		fmt.Printf("Links:\n%s\nInterfaces:\n%s\nModules:\n%s\n\n", out["links"], out["interfaces"], strings.Join(out.Lines("modules"), " "))
-	}
 	if printed := out[""] + out["complaints"]; printed != "" {
 		t.Errorf("the boot printed:\n%s", printed)
 	}
@@ -102,10 +95,13 @@ func TestBareBoot(t *testing.T) {
 	}
 }
 
-// rootTree returns a root file system whose init runs a script.
-func rootTree(t *testing.T, script string) string {
+// rootTree returns a root file system whose init runs a script, and which has some further, empty files.
+func rootTree(t *testing.T, script string, files ...string) string {
 	root := lab.NewRoot(t)
 	root.Base()
+	for _, name := range files {
+		root.Write(name, "")
+	}
 	root.Write("/sbin/init", "#!/bin/busybox sh\n/bin/busybox --install -s /bin\n"+lab.Prelude+observe+"main() {\n"+script+"\n}\nreport main\n")
 	return root.Dir
 }

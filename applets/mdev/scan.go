@@ -16,7 +16,7 @@ import (
 )
 
 // scanned is a device that has been through the first stage.
-type scanned struct{ devPath, subsystem, properties, node string }
+type scanned struct{ subsystem, properties, node string }
 
 // scan handles the present devices that have nodes. The first stage takes them all in the order of /sys/dev, as
 // busybox does, so that its nodes and commands do not wait for any disk to be read.
@@ -30,15 +30,15 @@ func (m *manager) scan() error {
 	if err != nil {
 		return &os.PathError{Op: "is sysfs mounted? open", Path: top, Err: err}
 	}
-	devices := make([]scanned, 0, 256)
+	devices := make(map[string]scanned, 256) // by DEVPATH
 	for _, kind := range kinds {
 		dir, err := rawfs.CWD.OpenDir(top, kind.Name)
 		if err != nil {
 			continue
 		}
 		_ = dir.Each(func(entry rawfs.Entry) bool {
-			if found, ok := m.scanDevice(dir, entry.Name, kind.Name == "block"); ok {
-				devices = append(devices, found)
+			if target, err := dir.ReadLink(entry.Name); err == nil { // It may have gone by now.
+				devices[strings.TrimPrefix(target, "../..")] = m.scanDevice(dir, entry.Name, kind.Name == "block")
 			}
 			return true
 		})
@@ -48,13 +48,9 @@ func (m *manager) scan() error {
 	return nil
 }
 
-// scanDevice takes an entry of /sys/dev/block or /sys/dev/char, unless its device has gone by now.
-func (m *manager) scanDevice(dir rawfs.Dir, number string, isBlock bool) (found scanned, ok bool) {
-	target, err := dir.ReadLink(number)
-	if err != nil {
-		return found, false
-	}
-	found.devPath, found.subsystem = strings.TrimPrefix(target, "../.."), "block"
+// scanDevice takes an entry of /sys/dev/block or /sys/dev/char.
+func (m *manager) scanDevice(dir rawfs.Dir, number string, isBlock bool) scanned {
+	found := scanned{subsystem: "block"}
 	found.properties, _ = dir.ReadFile(maxProperties, number, "/uevent")
 	if !isBlock {
 		link, _ := dir.ReadLink(number, "/subsystem")
@@ -66,11 +62,11 @@ func (m *manager) scanDevice(dir rawfs.Dir, number string, isBlock bool) (found 
 	}}
 	d.setNumber(number)
 	found.node = m.handle(&d)
-	return found, true
+	return found
 }
 
 // record takes the scanned devices and the network interfaces through the second stage, each parent before its children.
-func (m *manager) record(devices []scanned) {
+func (m *manager) record(devices map[string]scanned) {
 	var socket *uevent.Socket
 	if m.process.IsHost() {
 		if socket, _ = uevent.Open(uevent.None); socket != nil {
@@ -89,16 +85,21 @@ func (m *manager) record(devices []scanned) {
 	sys := engine.Tree.Sys()
 	for _, devPath := range engine.Tree.Members("net") {
 		if properties, err := sys.ReadFile(maxProperties, devPath[1:], "/uevent"); err == nil {
-			devices = append(devices, scanned{devPath: devPath, subsystem: "net", properties: properties})
+			devices[devPath] = scanned{subsystem: "net", properties: properties}
 		}
 	}
-	slices.SortFunc(devices, func(a, b scanned) int { return sysfs.Compare(a.devPath, b.devPath) })
+	devPaths := make([]string, 0, len(devices))
+	for devPath := range devices {
+		devPaths = append(devPaths, devPath)
+	}
+	slices.SortFunc(devPaths, sysfs.Compare)
 	latest, _ := sys.ReadFile(64, "kernel/uevent_seqnum") // libudev drops an event with no number.
 	ending := "SYNTH_UUID=0\x00SEQNUM=" + cmp.Or(text.Trim(latest), "1") + "\x00"
 	worker := engine.NewWorker()
-	for _, current = range devices {
+	for _, devPath := range devPaths {
+		current = devices[devPath]
 		worker.Begin()
-		worker.Process("ACTION=add\x00DEVPATH=" + current.devPath + "\x00SUBSYSTEM=" + current.subsystem + "\x00" +
+		worker.Process("ACTION=add\x00DEVPATH=" + devPath + "\x00SUBSYSTEM=" + current.subsystem + "\x00" +
 			strings.ReplaceAll(current.properties, "\n", "\x00") + ending)
 	}
 }

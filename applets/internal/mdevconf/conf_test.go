@@ -39,6 +39,7 @@ func TestABadLineIsDroppedWithItsPlaceAndCause(t *testing.T) {
 		"@8 0:0 660":                  `2:1: error: "@8" is not a device number`,
 		"sda ann:disk 660":            `2:5: error: there is no user "ann"`,
 		"sda \\\n root:disc 660":      `3:7: error: there is no group "disc"`,
+		"sda\u00a00:0 660":            "2:4: error: a no-break space stands in place of a plain one",
 		"sda 0:0 668":                 `2:9: error: "668" is not a mode`,
 		"sda 0:0 rw":                  `2:9: error: "rw" is not a mode`,
 		"sda 0:0 660 =../etc/":        `2:14: error: the name "../etc/" would leave /dev`,

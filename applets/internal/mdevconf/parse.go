@@ -37,6 +37,9 @@ func parse(path, content string, known *accounts) (*Conf, []conffile.Finding) {
 		if bad := line.parse(fields, known); bad == nil {
 			conf.Lines = append(conf.Lines, line)
 		} else if len(findings) < maxFindings {
+			if at := strings.Index(source.line, "\u00a0"); at >= 0 { // It comes with lines that are copied from a web page.
+				bad = &problem{at, "a no-break space stands in place of a plain one", "type it again"}
+			}
 			number, column := source.position(bad.at)
 			findings = append(findings, conffile.Finding{File: path, Line: number, Col: column, Cause: bad.cause, Remedy: bad.remedy})
 		}

@@ -171,7 +171,7 @@ func (t *translator) repeat(c byte) (cause string) {
 		operator, t.at = operator+"}", t.at+len(counts)+1
 	}
 	if t.isRepeated { // "a+?" means "(a+)?" here.
-		t.out = append(slices.Insert(t.out, t.operand, '(', '?', ':'), ')')
+		t.out = append(t.out[:t.operand], "(?:"+string(t.out[t.operand:])+")"...)
 	}
 	t.out, t.isRepeated = append(t.out, operator...), true
 	return ""

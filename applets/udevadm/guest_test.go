@@ -15,8 +15,10 @@ import (
 )
 
 // sharedCommands must print the same, and exit the same, from both programs.
-const sharedCommands = `--version
-info --export-db
+const sharedCommands = `info --export-db
+info --export-db --json=short --subsystem-match=net
+info --json=pretty /sys/bus/pci/drivers/ahci
+info /sys/bus/pci/drivers/ahci
 info -t /dev/nvme0n1
 info /dev/nvme0n1p2 /sys/class/net/lo /sys/module/ahci /dev/input/event0
 info dev-vda.device
@@ -68,9 +70,9 @@ test-builtin hwdb /dev/null
 test-builtin nothing /dev/null
 test-builtin path_id`
 
-// trials print properties, whose order differs. They come last, since systemd's changes the database.
+// trials print the same properties, in another layout.
 const trials = `test /dev/nvme0n1p2
-test -a change /dev/sr0
+test -a change /dev/vda
 test /dev/sda
 test /dev/input/event1
 test /sys/class/net/enp0s8
@@ -82,7 +84,7 @@ const comparison = `
 load $MODULES
 await test -e /dev/sdc -a -e /dev/sr0 -a -e /dev/input/mouse0
 coldplug; sleep 2; udevadm settle
-export NET_NAMING_SCHEME=v252
+export NET_NAMING_SCHEME=v257
 mkdir /ours; ln -s /sbin/udevbox /ours/udevadm; ln -s /sbin/udevbox /ours/udevd
 set -f
 compare() {
@@ -153,15 +155,17 @@ compare </trials
 
 var (
 	changing = regexp.MustCompile(`(?m)^(KERNEL|UDEV  )\[\d+\.\d{6}\]|^.*ATTRS?\{(power/runtime_\w+_time|power/\w+_duration|stat|urbnum)\}.*$`)
+	// 257 and 262 put this property in different places. The U: line of info has it too.
+	subsystem = regexp.MustCompile(`(?m)^.*E: SUBSYSTEM=.*\n|,"SUBSYSTEM":"\w+"`)
 	// systemd keeps links and tags in hash tables, so their order differs from run to run.
 	unordered = regexp.MustCompile(`(?m)(DEVLINKS=|TAGS=:|^/dev/disk/).*$|(^.*\bS: .*\n)+`)
 )
 
-func comparable252(output string) []string {
+func comparableLines(output string) []string {
 	if _, walk, ok := strings.Cut(output, "  looking at"); ok { // The introduction is our own.
 		output = walk
 	}
-	output = unordered.ReplaceAllStringFunc(changing.ReplaceAllString(output, "$1"), func(list string) string {
+	output = unordered.ReplaceAllStringFunc(changing.ReplaceAllString(subsystem.ReplaceAllString(output, ""), "$1"), func(list string) string {
 		words := strings.FieldsFunc(list, func(r rune) bool { return strings.ContainsRune(" =:\n'", r) })
 		slices.Sort(words)
 		return fmt.Sprintln(words)
@@ -169,16 +173,20 @@ func comparable252(output string) []string {
 	return strings.Split(output, "\n")
 }
 
-// trialResult returns the sorted lines after the introduction, which is our own but of the same length.
+// trialResult returns the sorted properties and the exit code. systemd indents them among other facts.
 func trialResult(output string) []string {
-	// The one is the time of the run where no record has it. The other came with systemd 254.
-	lines := comparable252(regexp.MustCompile(`(USEC_INITIALIZED=)\d+|ID_PATH_WITH_USB_REVISION=.*\n`).ReplaceAllString(output, "$1"))
-	return slices.Sorted(slices.Values(lines[min(4, len(lines)):]))
+	// The one is the time of the run where no record has it. The others are no properties of the device.
+	output = regexp.MustCompile(`(USEC_INITIALIZED=)\d+|(UDEV_DATABASE_VERSION|ID_PROCESSING)=1`).ReplaceAllString(output, "$1")
+	var lines []string
+	for _, match := range regexp.MustCompile(`(?m)^ *([\w.]+=.*|exit \d+)$`).FindAllStringSubmatch(output, -1) {
+		lines = append(lines, comparableLines(match[1])[0])
+	}
+	return slices.Sorted(slices.Values(lines))
 }
 
 func TestAgainstSystemdsUdevadm(t *testing.T) {
 	guest := lab.Sample(t)
-	guest.Manager, guest.Script = lab.Reference, comparison
+	guest.Manager, guest.Udev, guest.Script = lab.Reference, lab.Debian13, comparison
 	guest.Programs = map[string]string{"/sbin/udevbox": lab.Binary(t)}
 	guest.Files = map[string]string{
 		"/commands": sharedCommands + "\n" + failingCommands + "\n", "/trials": trials + "\n",
@@ -190,7 +198,7 @@ func TestAgainstSystemdsUdevadm(t *testing.T) {
 
 	for _, command := range append(strings.Split(sharedCommands+"\n"+failingCommands, "\n"), "monitor systemd", "monitor udevbox") {
 		want := out["ref "+command]
-		if diff := cmp.Diff(comparable252(want), comparable252(out["ours "+command])); diff != "" || want == "" {
+		if diff := cmp.Diff(comparableLines(want), comparableLines(out["ours "+command])); diff != "" || want == "" {
 			t.Errorf("udevadm %s (-systemd +udevbox):\n%s", command, diff)
 		}
 	}

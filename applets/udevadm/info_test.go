@@ -89,7 +89,6 @@ func TestInfoWalksAttributes(t *testing.T) {
     KERNELS=="pci0"
     SUBSYSTEMS==""
     DRIVERS==""
-
 `
 	if !strings.HasSuffix(out, want) {
 		t.Errorf("got\n%s", out)

@@ -26,11 +26,10 @@ and each line is a key that can be pasted into a rule.
 One rule may combine keys of the first block with keys of one other block:
 all of its KERNELS, SUBSYSTEMS, DRIVERS and ATTRS keys
 have to match on the same device.
-
 `)
 	for what, plural := "device", ""; d != nil; d, what, plural = d.Parent(), "parent device", "S" {
 		out := []string{
-			"  looking at ", what, " '", d.DevPath(), "':\n",
+			"\n  looking at ", what, " '", d.DevPath(), "':\n",
 			"    KERNEL", plural, `=="`, d.SysName(), "\"\n",
 			"    SUBSYSTEM", plural, `=="`, d.Subsystem(), "\"\n",
 			"    DRIVER", plural, `=="`, d.Driver(), "\"\n",
@@ -41,7 +40,7 @@ have to match on the same device.
 				out = append(out, "    ATTR", plural, "{", name, `}=="`, value, "\"\n")
 			}
 		}
-		p.Print(append(out, "\n")...)
+		p.Print(out...)
 	}
 }
 

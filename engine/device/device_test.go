@@ -111,3 +111,12 @@ func TestAnEventWithNoDevPath(t *testing.T) {
 		t.Errorf("got %q", d.Environ())
 	}
 }
+
+func TestAPlainFileIsNoModule(t *testing.T) {
+	m := devicetest.New(t, machine)
+	m.Write("/sys/module/compression", "xz\n")
+	m.Write("/sys/module/ahci/uevent", "")
+	if got := m.Tree.ScanSubsystems(func(kind string) bool { return kind == "module" }); !slices.Equal(got, []string{"/module/ahci"}) {
+		t.Errorf("got %q", got)
+	}
+}

@@ -91,8 +91,10 @@ func compareTree(t *testing.T, udevadm string, g *generator, schemes []string, s
 func properties(lines string) map[string]string {
 	all := map[string]string{}
 	for line := range strings.Lines(lines) {
-		key, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "=")
-		all[key] = value
+		// An empty label is exported for the libudev of 252. Later releases take an empty property for none.
+		if key, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "="); value != "" {
+			all[key] = value
+		}
 	}
 	return all
 }

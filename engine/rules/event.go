@@ -152,7 +152,8 @@ func (s *Set) Apply(e *Event) {
 	e.set, e.matched, e.result, e.final = s, nil, "", 0
 
 	d, work := e.Device, e.workKind()
-	isIndexed := e.Trace == nil && s.index != nil // A trace tells of every rule.
+	// A trace tells of every rule, and an event with no device has no name to look up.
+	isIndexed := e.Trace == nil && s.index != nil && d.SysName() != ""
 	if isIndexed {
 		e.candidates = s.index.appendCandidates(e.candidates[:0], s.Rules, eventKind{d.Action(), d.Subsystem(), work}, d.SysName())
 	}

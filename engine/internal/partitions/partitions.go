@@ -86,6 +86,7 @@ func list(disk *device.Device) (found []known) {
 		size, _ := d.AttrUint("size", 10)
 		found = append(found, known{extent{number, start * 512, size * 512}, d})
 	}
+	slices.SortFunc(found, func(a, b known) int { return cmp.Compare(a.number, b.number) })
 	return found
 }
 

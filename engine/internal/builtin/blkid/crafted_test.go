@@ -96,6 +96,14 @@ func (d disk) bsdLabel(at int64) {
 	d.put(at, string(label.with(136, le(2, label.xor16()))))
 }
 
+// bcachefs writes the superblock of one device, whose own label is "ssd.a".
+func (d disk) bcachefs() {
+	member := padded(someID+le(8, 128)+le(2, 0)+le(2, 512), 40) + padded(le(8, 2<<20), 16)
+	fields := le(4, 9) + le(4, 11) + le(8, 56) + member + le(4, 13) + le(4, 5) + padded("ssd", 48) + padded("a", 32) + padded(le(8, 1<<6), 16)
+	header := zeros(16) + le(8, 1<<10|7) + bcachefsMagic + someID + someID + padded("pool", 32) + le(8, 8) + zeros(8) + le(2, 8) + "\x00\x01"
+	d.put(4*kib, padded(padded(header+le(4, uint64(len(fields)/8)), 257)+"\x0b", bcachefsHeader), fields)
+}
+
 // ebcdic encodes capitals, digits, dots and spaces.
 func ebcdic(s string) string {
 	var out []byte
@@ -211,6 +219,7 @@ func crafted() []sample {
 			d.put(mib, padded("\x0d\xd0\x01\xc0"+le(4, 5), 130), padded(someID, 402), "4a8ec3b2-10e6f0a4-39a5-001b21857010")
 		}),
 		one("vmfs", "LABEL=datastore1", func(d disk) { d.put(2*mib, "\x5e\xf1\xab\x2f", le(4, 5), "\x36", someID, zeros(4), "datastore1") }),
+		{name: "bcachefs without a checksum", want: "TYPE=bcachefs LABEL=pool SIZE=33554432", sizeMiB: 64, sid: true, craft: disk.bcachefs},
 		one("zonefs", "LABEL=shingled", func(d disk) {
 			sb := block(padded("SFOZ"+zeros(4)+padded("shingled", 32)+someID, page))
 			d.put(0, string(sb.with(4, le(4, crc32IEEE(allOnes, sb)))))

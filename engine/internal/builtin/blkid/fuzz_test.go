@@ -79,9 +79,6 @@ func checkHostile(t testing.TB, pieces sparse, size uint32, largeSectors bool) {
 	}
 	tags, _ := v.probe()
 	export(tags, check)
-	if name := tags.Get("TYPE"); name != "" && !slices.Contains(Types(), name) {
-		t.Fatalf("Types lacks %s", name)
-	}
 	gptSectorSize(v)
 	readTable(v, func(p partition) {
 		var entry Tags
@@ -94,8 +91,10 @@ func checkHostile(t testing.TB, pieces sparse, size uint32, largeSectors bool) {
 }
 
 func seeds() []sample {
-	return slices.Concat(slices.DeleteFunc(madeByTools(), func(s sample) bool { return s.rare || s.sid }), crafted(), []sample{
+	return slices.Concat(slices.DeleteFunc(madeByTools(), func(s sample) bool { return s.rare }), crafted(), []sample{
 		{name: "chain", sizeMiB: 2, craft: func(d disk) { d.chain(4, 7, 0) }},
+		{name: "dasd", sizeMiB: 8, craft: disk.dasdCompatible},
+		{name: "bsd", sizeMiB: 2, craft: func(d disk) { d.bsdLabel(512) }},
 		{name: "short gpt", sizeMiB: 2, craft: func(d disk) { d.gpt(4) }},
 	})
 }

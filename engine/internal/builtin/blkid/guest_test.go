@@ -53,7 +53,7 @@ done </command-lines
 SYSTEMD_IN_INITRD=0 SYSTEMD_PROC_CMDLINE=systemd.image_policy=root=encrypted:home=open check dissect-late vdd 'dissect_image probe'
 unset SYSTEMD_IN_INITRD SYSTEMD_PROC_CMDLINE
 
-mke2fs -q -t ext2 -N 16 -L data /dev/vda2; modprobe ext4; mkdir /usr-on-disk
+/tools/mke2fs -q -t ext2 -N 16 -L data /dev/vda2; modprobe ext4; mkdir /usr-on-disk
 section mounted; mount /dev/vda2 /usr-on-disk; mount --bind /usr-on-disk /usr; probe blkid vda; umount /usr /usr-on-disk; section log
 
 for version in 0.90 1.0 1.1 1.2; do
@@ -187,6 +187,9 @@ func TestRealDevicesAgreeWithUdev(t *testing.T) {
 		Files:   map[string]string{"/loader": loaderVariableFor(lab.UUID(1)), "/command-lines": commandLines, "/etc/machine-id": "0123456789abcdef0123456789abcdef\n"},
 		Modules: strings.Fields("virtio_pci virtio_blk ahci sr_mod nvme loop brd raid1 dm_mod"),
 		Setup: func(r lab.Root) {
+			// The C library loads this one when a thread of zfs-fuse ends.
+			const unwinder = "/lib/x86_64-linux-gnu/libgcc_s.so.1"
+			r.Copy(unwinder, lab.Package(t, "libgcc-s1")+unwinder)
 			r.Modules("btrfs", "ext4", "fuse", "mtdram", "ubifs", "crc32c_generic", "deflate", "lzo", "zstd")
 		},
 		Hardware: slices.Concat(
@@ -218,7 +221,8 @@ func TestRealDevicesAgreeWithUdev(t *testing.T) {
 	}
 	for name, want := range wanted {
 		got := sortedLines(out["ours "+name])
-		if diff := cmp.Diff(sortedLines(out["udev "+name]), got); diff != "" {
+		// The test-builtin of udev 262 does not ask the btrfs driver.
+		if diff := cmp.Diff(sortedLines(out["udev "+name]), got); diff != "" && !strings.HasPrefix(want, "ID_BTRFS") {
 			t.Errorf("%s: -udev +ours:\n%s", name, diff)
 		}
 		if want == "" && len(got) > 0 || want != "" && !slices.Contains(got, want) {

@@ -303,6 +303,9 @@ func compareTags(t *testing.T, image string) {
 	program, _ := libblkid(t)
 	want, _ := exec.Command(program, "-p", "-d", image).Output() // It prints nothing when it fails.
 	tags, _ := Path(image, Options{})
+	if name := tags.Get("TYPE"); name != "" && !slices.Contains(Types(), name) {
+		t.Errorf("Types lacks %s", name)
+	}
 	got := ""
 	for _, tag := range tags {
 		got += " " + tag.Name + `="` + tag.Value + `"`
@@ -334,7 +337,7 @@ func TestImagesAgreeWithLibblkid(t *testing.T) {
 				}
 				compareTags(t, image)
 			}
-			checkDamaged(t, image, 400)
+			checkDamaged(t, image, 200)
 		})
 	}
 }

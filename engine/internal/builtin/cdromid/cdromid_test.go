@@ -90,6 +90,12 @@ func randomModel(d identtest.Dice) *model {
 		current = 0 // The drive sees no disc, whatever the kernel says.
 	}
 	m.replies[opGetConfiguration] = configuration(current, profiles...)
+	if d.OneIn(4) { // The profiles are the only feature.
+		reply := m.replies[opGetConfiguration]
+		reply = reply[:len(reply)-8]
+		binary.BigEndian.PutUint32(reply, uint32(len(reply)-4))
+		m.replies[opGetConfiguration] = reply
+	}
 	for _, op := range []byte{0x12, opGetConfiguration, opReadTOC, opDiscInformation, opRead, opDiscStructure, opFormatCapacities} {
 		if d.OneIn(10) {
 			delete(m.replies, op)
@@ -143,7 +149,7 @@ func TestEveryTrackCountsWithOrWithoutLeadOut(t *testing.T) {
 
 func TestProfileListAfterOtherFeatures(t *testing.T) {
 	long := append([]byte{1, 8, 3, 252}, make([]byte, 252)...)
-	reply := slices.Concat(make([]byte, 8), long, long, []byte{0, 0, 3, 8, 0, 0x10, 0, 0, 0, 0x40, 0, 0})
+	reply := slices.Concat(make([]byte, 8), long, long, []byte{0, 0, 3, 8, 0, 0x10, 0, 0, 0, 0x40, 0, 0}, long)
 	binary.BigEndian.PutUint32(reply, uint32(len(reply)-4))
 	m := model{status: statusDiscOK, replies: map[byte][]byte{0x12: {5}, opGetConfiguration: reply}}
 	if got := run(m.drive(), false); got.Output != "ID_CDROM=1\nID_CDROM_DVD=1\nID_CDROM_BD=1\n" {

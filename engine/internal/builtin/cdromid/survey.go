@@ -3,6 +3,7 @@ package cdromid
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 
 	"github.com/udevbox/udevbox/engine/internal/builtin/ident"
 	"github.com/udevbox/udevbox/engine/internal/builtin/sgio"
@@ -85,10 +86,10 @@ func (s *survey) readProfiles() bool {
 	}
 	s.disc = profile(binary.BigEndian.Uint16(reply[6:]))
 	s.hasDisc = s.disc != 0
-	// The length leaves out its own four bytes. A command has 16 bits for the size.
-	const lengthSize, mostSize = 4, 0xfff8
-	size := min(binary.BigEndian.Uint32(reply), mostSize-lengthSize) + lengthSize
-	if reply = s.askSized(sgio.Command{opGetConfiguration}, max(int(size), headerSize)); reply == nil {
+	// The stated length leaves out its own four bytes, but systemd asks for no more. Where the profiles end
+	// the reply, as in QEMU's drive, reading the last one would give a property that systemd does not.
+	size := min(max(binary.BigEndian.Uint32(reply), headerSize), math.MaxUint16)
+	if reply = s.askSized(sgio.Command{opGetConfiguration}, int(size)); reply == nil {
 		return false
 	}
 	// The list of profiles should be the first feature, but not every drive sorts them.

@@ -37,6 +37,22 @@ func Coldplug(ctx context.Context, log io.Writer) error {
 	return ctx.Err()
 }
 
+// ColdplugUntil is a [Coldplug] that ends as soon as there is a device for each match, as "udevd --once --until" does.
+// A match is what [WaitFor] takes, such as "LABEL=root". It returns the nodes, in the order of the matches.
+//
+// The drivers that can lead to the matches are loaded first, and the others only while one is unmet. A later
+// [Coldplug] or [Start] does the rest. When ctx ends first, the error wraps the context's, and says what was seen.
+func ColdplugUntil(ctx context.Context, log io.Writer, matches ...string) (nodes []string, err error) {
+	options, err := configure(ctx, log)
+	if err != nil {
+		return nil, err
+	}
+	if nodes, err = daemon.Until(ctx.Done(), options, matches); err != nil && ctx.Err() != nil {
+		err = errors.Join(ctx.Err(), err)
+	}
+	return nodes, err
+}
+
 // configure reads the settings that udevd would have.
 func configure(ctx context.Context, out io.Writer) (event.Options, error) {
 	if err := ctx.Err(); err != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
 var command = getopt.Command{
@@ -25,6 +26,9 @@ var command = getopt.Command{
 	Options: []getopt.Option{
 		{Name: "daemon", Short: 'd', Help: "Detach, and return once the daemon is listening"},
 		{Name: "once", Help: "Handle the present devices and those that their drivers bring, then exit"},
+		{Name: "until", Value: "MATCH", Help: "With --once: stop at this device, such as LABEL=root, and print its node"},
+		{Name: "timeout", Value: "SECONDS", Help: "With --until: give up after this long, and say what was seen"},
+		{Name: "quiet-time", Value: "SECONDS", Help: "With --once: how long a USB hub or the like gets to show a disk (2)"},
 		{Name: "dry-run", Help: "With --once: change nothing, and print what would be set"},
 		{Name: "summary", Help: "With --dry-run: print a short overview, for people to read"},
 		{Name: "snapshot", Value: "FILE", Help: "With --dry-run: take the devices from a snapshot"},
@@ -40,6 +44,7 @@ var command = getopt.Command{
 	},
 	Examples: `udevd --daemon; udevadm trigger --action=add; udevadm settle
 udevd --once
+udevd --once --until=LABEL=root --timeout=30
 udevd --once --dry-run
 udevd --once --dry-run --snapshot board.umockdev --root ./rootfs`,
 }
@@ -57,6 +62,10 @@ func run(p *cli.Process, args []string) int {
 		return p.Fail("udevd", "unexpected argument \"", line.Operands[0], "\"; see udevd --help")
 	case line.Has("once") && line.Has("daemon"):
 		return p.Fail("udevd", "--once leaves no daemon behind, so it cannot go with --daemon")
+	case line.Has("until") && (!line.Has("once") || line.Has("dry-run")):
+		return p.Fail("udevd", "--until needs --once, and cannot go with --dry-run")
+	case line.Has("timeout") && !line.Has("until"):
+		return p.Fail("udevd", "--timeout needs --until; --event-timeout limits each event")
 	case line.Has("dry-run") && !line.Has("once"):
 		return p.Fail("udevd", "--dry-run needs --once")
 	case line.Has("summary") && !line.Has("dry-run"):
@@ -87,7 +96,7 @@ func applyOptions(settings *config.Config, line *getopt.Line) (cause string) {
 			settings.LogLevel = logger.Debug
 		case "keep-processes":
 			settings.KeepProcesses = true
-		case "children-max", "exec-delay", "event-timeout", "timeout-signal", "resolve-names":
+		case "children-max", "exec-delay", "event-timeout", "timeout-signal", "resolve-names", "quiet-time":
 			if wanted := settings.Set(strings.ReplaceAll(option.Name, "-", "_"), option.Value); wanted != "" {
 				return config.Refusal("--"+option.Name, option.Value, wanted)
 			}
@@ -117,12 +126,17 @@ func start(p *cli.Process, line *getopt.Line) error {
 		}
 		return dryRun(p, options)
 	}
+	if path := settings.Roots.Etc("mdev.conf"); rawfs.Anywhere.Exists(path) {
+		log.Log(logger.Notice, path, " is not read by udev or udevd; the mdev applet reads it")
+	}
 	var rest func()
 	if p.IsHost() {
 		unix.Umask(0o022)
 		rest = memory.UseLittle().Rest
 	}
-	if line.Has("once") {
+	if line.Has("until") {
+		return coldplugUntil(p, line, options)
+	} else if line.Has("once") {
 		return daemon.Once(nil, options)
 	}
 	return serve(p, line, options, daemon.Options{Rest: rest, Reconfigure: func() config.Config {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/internal/probing"
 	"github.com/udevbox/udevbox/engine/internal/queue"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -41,14 +42,15 @@ type Daemon struct {
 	exit  chan struct{}
 
 	// The rest is the loop's.
-	mode      mode
-	burst     burst
-	clock     clock
-	sources   sources
-	queue     queue.Queue
-	pool      pool
-	recovery  recovery
-	overrides overrides
+	mode       mode
+	burst      burst
+	clock      clock
+	sources    sources
+	queue      queue.Queue
+	pool       pool
+	precedence precedence
+	recovery   recovery
+	overrides  overrides
 }
 
 // Start takes up what an earlier daemon left, and begins to handle events.
@@ -71,6 +73,7 @@ func prepare(o Options) *Daemon {
 	d := &Daemon{Options: o, log: o.Engine.Log, calls: make(chan call), wake: make(chan struct{}, 1), exit: make(chan struct{})}
 	d.clock.start(o.Engine, func() { d.notify(0) })
 	d.pool.start(o.Engine)
+	d.precedence.order, d.queue.RankOf = probing.StorageFirst(), d.rank
 	if err := rawfs.CWD.MkdirAll(d.runDir() + "/data"); err != nil {
 		d.log.Error("cannot make the database in ", d.runDir(), ": ", err.Error())
 	}

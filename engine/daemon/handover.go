@@ -9,6 +9,7 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/queue"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/uevent"
 )
 
 // resume takes over from the last daemon of this boot, if there was one.
@@ -46,7 +47,9 @@ func (d *Daemon) resume() {
 		state.Pending, state.Lost = nil, false
 		r.journal.Replace(state)
 		for _, text := range pending {
-			d.push(text)
+			if !d.Guest || uevent.Value(text, "ACTION") != "add" { // A coldplug makes its own.
+				d.push(text)
+			}
 		}
 	}
 }
@@ -105,10 +108,7 @@ func (d *Daemon) leave() {
 	p.abandoned += len(running)
 	d.postponeWaiting(running...)
 
-	state := r.journal.Load()
-	state.FinishQueued()
-	state.Pending, state.Lost = r.pending, r.wanted == journal.LostEvents
-	r.journal.Replace(state)
+	r.journal.HandOver(r.pending, r.wanted == journal.LostEvents)
 	if d.burst.phase == busy {
 		d.endBurst()
 	}

@@ -37,6 +37,8 @@ type pool struct {
 	finished  uint64
 
 	superviseAt, searchAt time.Duration
+	// observe, if not nil, is told of each worker that has a result.
+	observe func(*worker)
 }
 
 // job is an event that has left the queue's line and still holds up its relatives.
@@ -101,7 +103,7 @@ func (d *Daemon) dispatch() {
 			if !d.startAwaited(usual + spare - count) {
 				return
 			}
-		case !retry && !d.queue.HasReady():
+		case !retry && (!d.queue.HasReady() || !d.mayStart(d.queue.Peek())):
 			return
 		// Most events never block, and a goroutine and a thread for each would stay in memory for good.
 		case count >= p.cpus+2 && !d.clock.reached(p.running[count-p.cpus-2].at+blockedAfter):
@@ -166,8 +168,12 @@ func (d *Daemon) finish(w *worker) {
 	d.burst.activeAt = d.clock.now
 	at := slices.Index(p.running, w)
 	p.running, p.parked = slices.Delete(p.running, at, at+1), append(p.parked, w)
+	if p.observe != nil {
+		p.observe(w)
+	}
 	text := w.entry.Event
 	switch {
+	case d.Engine.Stage != nil: // Another try would run its commands again.
 	case w.result.Outcome != event.Locked:
 		d.recovery.settle(text, w.result)
 	case d.mode == closing:

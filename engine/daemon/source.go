@@ -158,6 +158,10 @@ func (d *Daemon) push(event string) {
 		if action == "add" || action == "remove" || action == "move" {
 			r.announced(action, event)
 		}
+		// The storage controllers of a trigger may come after its other devices.
+		if action == "add" && !d.Guest && strings.Contains(event, "\x00SYNTH_UUID=") && strings.Contains(event, "\x00MODALIAS=") {
+			d.precedence.until = d.clock.now + triggerGap
+		}
 		d.queue.Push(event)
 	}
 }

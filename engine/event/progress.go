@@ -81,7 +81,7 @@ func (w *Worker) Progress() Progress {
 		progress.Step = *step
 	}
 	if progress.Process != 0 {
-		name, _ := rawfs.CWD.ReadFile(64, w.engine.Config.Roots.Proc, "/", strconv.Itoa(progress.Process), "/comm")
+		name, _ := rawfs.CWD.ReadFile(64, w.engine.runner.Proc, "/", strconv.Itoa(progress.Process), "/comm")
 		progress.Program = strings.TrimSpace(name)
 	}
 	return progress

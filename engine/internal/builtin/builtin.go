@@ -43,9 +43,13 @@ type Call struct {
 	Observe func(key, value string)
 }
 
-// Set gives the device a property.
+// Set gives the device a property. An empty value takes it away.
 func (c *Call) Set(key, value string) {
-	c.Device.SetProperty(key, value)
+	if value == "" {
+		c.Device.UnsetProperty(key)
+	} else {
+		c.Device.SetProperty(key, value)
+	}
 	if c.Observe != nil {
 		c.Observe(key, value)
 	}

@@ -222,6 +222,17 @@ func (j *Journal) Checkpoint() {
 	j.Flush()
 }
 
+// HandOver stores the events that are left for the next daemon, and whether any were lost. All others are finished.
+func (j *Journal) HandOver(pending []string, lost bool) {
+	for _, event := range pending {
+		j.buffer = appendEntry(j.buffer, kindPending, event)
+	}
+	if lost {
+		j.add(kindLost, nil)
+	}
+	j.Checkpoint()
+}
+
 // cutEntry returns the first entry of content. It fails at the end, and on one that a crash cut short.
 func cutEntry(content string) (kind byte, payload, rest string, ok bool) {
 	head, rest, found := strings.Cut(content, ":")

@@ -176,13 +176,6 @@ func (s *State) finish(devPath string) {
 	}
 }
 
-// FinishQueued counts every queued event as finished: it was, or it is among Pending.
-func (s *State) FinishQueued() {
-	for devPath := range s.devices {
-		s.finish(devPath)
-	}
-}
-
 func (s *State) oweUnfinished() {
 	for devPath, device := range s.devices {
 		if device.status == kindQueued {

@@ -1,6 +1,7 @@
 package udevadm
 
 import (
+	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
@@ -154,4 +155,41 @@ func TestVerifyFailsForARootWithNothingToCheck(t *testing.T) {
 		t.Fatal(err)
 	}
 	d.expect("verify /image/etc/udev/rules.d", 0, "\n0 udev rules files have been checked.\n  Success: 0\n  Fail:    0\n")
+}
+
+// Whatever is wrong in a rule, what explain says to write must fire on the device and on no other.
+func TestRemediesForRandomRulesWork(t *testing.T) {
+	terms := strings.Fields(`SUBSYSTEM=="usb" SUBSYSTEM=="TTY" KERNEL=="ttyUSB*" KERNEL=="1-2" DRIVER=="ftdi_sio" ATTR{serial}=="A1" ` +
+		`ATTRS{idvendor}=="0403" ATTRS{idProduct}=="0x6A01" ATTRS{bInterfaceNumber}=="00" ATTRS{vendor}=="8086" ENV{MAJOR}!="1" TEST=="dev"`)
+	d, remedies := newBench(t), 0
+	addAdapter(d, "serial=B2")
+	for seed := range uint64(40) {
+		random, rule := rand.New(rand.NewPCG(seed, 1)), ""
+		for _, i := range random.Perm(len(terms))[:1+random.IntN(3)] {
+			rule += terms[i] + ", "
+		}
+		rule += []string{`SYMLINK+="gps"`, `MODE="0666"`, `TAG+="a"`}[random.IntN(3)]
+		d.Write(localRules, rule)
+		got, _ := d.run("explain", "c188:0", localRules)
+		_, mended, found := strings.Cut(got, "this form works:\n")
+		if _, term, isTerm := strings.Cut(got, ": write "); isTerm {
+			failed := strings.Fields(strings.Split(got, "\n")[1])[0]
+			mended, found = strings.Replace(rule, failed, strings.TrimSpace(term), 1), true
+		}
+		if !found {
+			continue
+		}
+		remedies++
+		d.Write(localRules, mended)
+		for _, devPath := range d.Tree.Scan(nil) {
+			verdicts, _ := d.run("explain", devPath, localRules)
+			lastFires := strings.Contains(verdicts[strings.LastIndex(verdicts, localRules):], ": fires")
+			if lastFires != strings.HasSuffix(devPath, "/ttyUSB0") {
+				t.Fatalf("for %s\nit advises\n%swhich on %s gives\n%s", rule, got, devPath, verdicts)
+			}
+		}
+	}
+	if remedies < 10 {
+		t.Errorf("only %d rules got a remedy", remedies)
+	}
 }

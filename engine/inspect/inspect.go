@@ -22,7 +22,10 @@ func Report(tree *device.Tree, unmet []Match) string { return match.Report(tree,
 func Names(devices ...*device.Device) string { return match.Names(devices...) }
 
 // MissingDrivers returns the devices that should have a driver and have none, the most important first.
-func MissingDrivers(tree *device.Tree) []drivers.Finding { return drivers.Missing(tree) }
+func MissingDrivers(tree *device.Tree) []*drivers.Finding { return drivers.Missing(tree) }
+
+// Hardware describes a device in words.
+type Hardware = drivers.Hardware
 
 // NewNamer returns what describes hardware in words. The caller closes it.
 func NewNamer(r roots.Roots) drivers.Namer { return drivers.NewNamer(r) }

@@ -36,7 +36,7 @@ func (f *Finding) String() string {
 }
 
 // Missing returns the devices that lack a driver: first those that may hide a disk, and the minor ones last.
-func Missing(tree *device.Tree) []Finding {
+func Missing(tree *device.Tree) []*Finding {
 	namer := NewNamer(tree.Roots)
 	defer namer.Close()
 	w := witnesses{tree: tree}
@@ -44,14 +44,14 @@ func Missing(tree *device.Tree) []Finding {
 		w.modules = kmod.Standalone(tree.Roots, logger.Logger{}, true)
 		defer w.modules.Close()
 	}
-	var forDisks, others, minor []Finding
+	var forDisks, others, minor []*Finding
 	for _, devPath := range tree.Scan(func(subsystem string) bool { return isHardwareBus(tree, subsystem) }) {
 		d := tree.At(devPath)
-		f, missed := w.examine(d)
-		if !missed {
+		f := w.examine(d)
+		if f == nil {
 			continue
 		}
-		switch f.Hardware = namer.Describe(d); {
+		switch namer.describe(d, &f.Hardware); {
 		case f.Storage:
 			forDisks = append(forDisks, f)
 		case f.Minor:
@@ -68,16 +68,16 @@ func isHardwareBus(tree *device.Tree, subsystem string) bool {
 	return subsystem != "cpu" && subsystem != "memory" && tree.Sys().Exists("bus/", subsystem)
 }
 
-// examine reports whether d is missing a driver, and if so, why.
-func (w *witnesses) examine(d *device.Device) (f Finding, missed bool) {
+// examine says why d has no driver. It returns nil if d has one, or does not miss one.
+func (w *witnesses) examine(d *device.Device) *Finding {
 	if d.Driver() != "" {
-		return f, false
+		return nil
 	}
-	f = Finding{DevPath: d.DevPath(), Bus: d.Subsystem(), Modalias: d.Kernel().Get("MODALIAS")}
+	f := &Finding{DevPath: d.DevPath(), Bus: d.Subsystem(), Modalias: d.Kernel().Get("MODALIAS")}
 	role := classOf(d).role
 	// An ACPI device with a physical node only describes that other device.
 	if f.Modalias == "" || role == needless || f.Bus == "acpi" && d.HasFile("physical_node") {
-		return f, false
+		return nil
 	}
 	if d.DevType() == "usb_interface" && role != storage && hasDrivenSibling(d) {
 		role = optional
@@ -90,10 +90,11 @@ func (w *witnesses) examine(d *device.Device) (f Finding, missed bool) {
 	case Absent, Blacklisted, NotLoaded:
 		f.Storage, f.Minor = role == storage, role == optional
 	default:
-		f.Storage = role == storage
-		return f, role != optional
+		if f.Storage = role == storage; role == optional {
+			return nil
+		}
 	}
-	return f, true
+	return f
 }
 
 // hasDrivenSibling reports whether another interface of the same USB device has a driver. Many have spare ones.

@@ -32,8 +32,14 @@ func NewNamer(r roots.Roots) Namer { return Namer{hwquery.New(&builtin.System{Ro
 func (n Namer) Close() { n.database.Close() }
 
 // Describe describes a device on a bus.
-func (n Namer) Describe(d *device.Device) Hardware {
-	h := Hardware{Address: d.SysName(), Class: classOf(d).name}
+func (n Namer) Describe(d *device.Device) *Hardware {
+	h := new(Hardware)
+	n.describe(d, h)
+	return h
+}
+
+func (n Namer) describe(d *device.Device, h *Hardware) {
+	h.Address, h.Class = d.SysName(), classOf(d).name
 	if d.Subsystem() == "virtio" && d.Parent() != nil { // Its own name is only a serial number.
 		d = d.Parent()
 		h.Address = d.SysName()
@@ -61,7 +67,6 @@ func (n Namer) Describe(d *device.Device) Hardware {
 			h.Model = value
 		}
 	})
-	return h
 }
 
 func upperHex(digits string) string {

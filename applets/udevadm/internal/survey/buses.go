@@ -33,6 +33,13 @@ func classItem(d *device.Device) *Item {
 	return item
 }
 
+// busItem starts the item of a device on a bus.
+func busItem(h *inspect.Hardware, devPath string) *Item {
+	item := new(Item)
+	item.note("bus_address", h.Address, "devpath", devPath, "id", h.ID, "vendor", h.Vendor, "model", h.Model)
+	return item
+}
+
 // interfaces lists those with hardware first.
 func interfaces(tree *device.Tree) []*Item {
 	var physical, virtual []*Item
@@ -60,9 +67,11 @@ func pciDevices(tree *device.Tree) (items []*Item) {
 	namer := inspect.NewNamer(tree.Roots)
 	defer namer.Close()
 	for _, d := range members(tree, "pci") {
-		h, item := namer.Describe(d), new(Item)
-		item.note("bus_address", h.Address, "devpath", d.DevPath(), "id", h.ID, "class", h.Class, "vendor", h.Vendor, "model", h.Model, "driver", d.Driver())
-		item.show(h.Address, h.ID, h.Class, d.Driver(), h.Name())
+		h := namer.Describe(d)
+		item := busItem(h, d.DevPath())
+		item.note("class", h.Class, "driver", d.Driver())
+		item.showFacts("bus_address id class driver")
+		item.show(h.Name())
 		items = append(items, item)
 	}
 	return items
@@ -85,9 +94,10 @@ func usbDevices(tree *device.Tree) []*Item {
 					drivers = append(drivers, part.Driver())
 				}
 			}
-			h, item := namer.Describe(d), &Item{Children: below(d.DevPath())}
-			item.note("bus_address", h.Address, "devpath", d.DevPath(), "node", d.DevNode(), "id", h.ID, "vendor", h.Vendor, "model", h.Model,
-				"speed", d.Attr("speed"), "driver", strings.Join(drivers, ","))
+			h := namer.Describe(d)
+			item := busItem(h, d.DevPath())
+			item.Children = below(d.DevPath())
+			item.note("node", d.DevNode(), "speed", d.Attr("speed"), "driver", strings.Join(drivers, ","))
 			item.showFacts("bus_address id speed driver")
 			item.show(h.Name())
 			items = append(items, item)
@@ -157,9 +167,9 @@ func inputDevices(tree *device.Tree) (items []*Item) {
 
 func missingDrivers(tree *device.Tree) (items []*Item) {
 	for _, f := range inspect.MissingDrivers(tree) {
-		item := &Item{minor: f.Minor}
-		item.note("bus", f.Bus, "bus_address", f.Address, "devpath", f.DevPath, "class", f.Class, "id", f.ID, "vendor", f.Vendor, "model", f.Model,
-			"modalias", f.Modalias, "module", f.Module, "cause", string(f.Cause), "explanation", f.Explanation)
+		item := busItem(&f.Hardware, f.DevPath)
+		item.minor = f.Minor
+		item.note("bus", f.Bus, "class", f.Class, "modalias", f.Modalias, "module", f.Module, "cause", string(f.Cause), "explanation", f.Explanation)
 		item.show(f.String())
 		items = append(items, item)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/internal/builtin/kmod/index"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -60,7 +61,7 @@ type Sources struct {
 }
 
 func (s Sources) configPaths(r *roots.Roots) (dirs []string, files []conffile.File) {
-	if s.Config == nil {
+	if edition.Small || s.Config == nil { // Only modprobe has others.
 		return r.Search("modprobe.d"), nil
 	}
 	for _, path := range s.Config {

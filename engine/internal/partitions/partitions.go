@@ -2,7 +2,6 @@
 package partitions
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 	"unsafe"
@@ -85,8 +84,11 @@ func list(disk *device.Device) (found []known) {
 		start, _ := d.AttrUint("start", 10)
 		size, _ := d.AttrUint("size", 10)
 		found = append(found, known{extent{number, start * 512, size * 512}, d})
+		// The directory has no order. Package slices would add 12 KiB to sort this one type.
+		for i := len(found) - 1; i > 0 && found[i-1].number > number; i-- {
+			found[i-1], found[i] = found[i], found[i-1]
+		}
 	}
-	slices.SortFunc(found, func(a, b known) int { return cmp.Compare(a.number, b.number) })
 	return found
 }
 
@@ -134,10 +136,11 @@ func plan(current []known, table []blkid.Entry) (steps []step) {
 // apply returns the partitions that stayed. A step fails if its partition is in use, or another is still in its way.
 // The kernel then keeps what it had there, and the other steps go ahead.
 func apply(fd int, current []known, steps []step) []known {
-	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Compare(a.action, b.action) })
-	for _, s := range steps {
-		if s.take(fd) && s.action == remove {
-			current = slices.DeleteFunc(current, func(p known) bool { return p.number == s.number })
+	for next := remove; next <= add; next++ {
+		for _, s := range steps {
+			if s.action == next && s.take(fd) && s.action == remove {
+				current = slices.DeleteFunc(current, func(p known) bool { return p.number == s.number })
+			}
 		}
 	}
 	return current

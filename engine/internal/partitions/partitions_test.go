@@ -4,8 +4,24 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/udevbox/udevbox/engine/devicetest"
 	"github.com/udevbox/udevbox/engine/internal/builtin/blkid"
 )
+
+func TestListIsByNumber(t *testing.T) {
+	const disk = "/devices/virtual/block/sda"
+	m := devicetest.New(t, disk+" block MAJOR=8 MINOR=0 DEVNAME=sda DEVTYPE=disk")
+	for _, n := range []string{"2", "10", "1", "5"} {
+		m.Add(disk + "/sda" + n + " block MAJOR=8 MINOR=" + n + " DEVTYPE=partition size=1 start=" + n + " partition=" + n)
+	}
+	var got []extent
+	for _, p := range list(m.Device(disk)) {
+		got = append(got, p.extent)
+	}
+	if want := []extent{{1, 512, 512}, {2, 1024, 512}, {5, 2560, 512}, {10, 5120, 512}}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
 
 // What the kernel makes of the steps is tested in the guest of package blkid.
 func TestPlan(t *testing.T) {

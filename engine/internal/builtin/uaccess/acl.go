@@ -36,9 +36,9 @@ func aclOfMode(mode uint32) []byte {
 
 // withOnlyUsers returns acl with only these named users, able to read and write, or nil if that is so already.
 // Named groups stay, and the mask becomes the union of what it governs.
-func withOnlyUsers(acl []byte, sortedUsers []uint32) []byte {
+func withOnlyUsers(acl []byte, users []uint32) []byte {
 	var mask uint16
-	granted := make([]uint16, len(sortedUsers))
+	granted := make([]uint16, len(users))
 	var groups, owner, other []byte
 	changed := false
 	for rest := acl[min(len(aclVersion), len(acl)):]; len(rest) >= entrySize; rest = rest[entrySize:] {
@@ -47,7 +47,7 @@ func withOnlyUsers(acl []byte, sortedUsers []uint32) []byte {
 		case tagOwner:
 			owner = entry
 		case tagUser:
-			if i := slices.Index(sortedUsers, binary.LittleEndian.Uint32(entry[4:])); i >= 0 {
+			if i := slices.Index(users, binary.LittleEndian.Uint32(entry[4:])); i >= 0 {
 				granted[i] = permissions
 			} else {
 				changed = true
@@ -59,7 +59,7 @@ func withOnlyUsers(acl []byte, sortedUsers []uint32) []byte {
 		}
 	}
 	updated := append([]byte(aclVersion), owner...)
-	for i, user := range sortedUsers {
+	for i, user := range users {
 		changed = changed || granted[i]&readWrite != readWrite
 		updated, mask = appendEntry(updated, tagUser, granted[i]|readWrite, user), mask|granted[i]|readWrite
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
@@ -40,14 +41,13 @@ func Run(c *builtin.Call) error {
 		var user uint32
 		if user, seatErr = activeUser(seats, seat); user != nobody {
 			c.Log.Debug("uaccess: user ", strconv.FormatUint(uint64(user), 10), " is active on ", seat)
-			users = append(users, user)
+			users = withUser(users, user)
 		}
 	}
 	if c.DryRun {
 		return seatErr
 	}
-	slices.Sort(users)
-	switch err := grantOnly(c, slices.Compact(users)); err {
+	switch err := grantOnly(c, users); err {
 	case nil:
 		return seatErr
 	case unix.ENOENT:
@@ -81,6 +81,9 @@ func activeUser(seats, seat string) (uint32, error) {
 // sessionUsers returns the users whose sessions asked logind for one of the device's xaccess-* tags,
 // as remote desktops do for a graphics card. It also reports whether the device has such a tag.
 func sessionUsers(c *builtin.Call) (users []uint32, tagged bool) {
+	if edition.Small {
+		return nil, false
+	}
 	var kinds []string
 	for _, tag := range c.Device.Record().CurrentTags.Pairs() {
 		if kind, ok := strings.CutPrefix(tag.Key, "xaccess-"); ok {
@@ -100,10 +103,17 @@ func sessionUsers(c *builtin.Call) (users []uint32, tagged bool) {
 		user, err := strconv.ParseUint(field(state, "UID"), 10, 32)
 		asked := slices.ContainsFunc(strings.Fields(field(state, "EXTRA_DEVICE_ACCESS")), func(kind string) bool { return slices.Contains(kinds, kind) })
 		if asked && err == nil && user != nobody && user != noID && field(state, "STATE") != "closing" {
-			users = append(users, uint32(user))
+			users = withUser(users, uint32(user))
 		}
 	}
 	return users, true
+}
+
+func withUser(users []uint32, user uint32) []uint32 {
+	if slices.Contains(users, user) {
+		return users
+	}
+	return append(users, user)
 }
 
 // field returns a value from one of logind's state files.

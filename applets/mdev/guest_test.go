@@ -34,14 +34,14 @@ trial() {
 	ip link add lab0 type dummy; ip link del lab0; idle; show "$1-plug"
 	section "$1-log"; kill $daemon; wait $daemon 2>/dev/null; rm -rf /run/udev
 }
-find /dev | sort >/tmp/names; nodes >/tmp/nodes
+find /dev >/tmp/names; nodes >/tmp/nodes
 for program in busybox udevbox; do
 	mount -t tmpfs -o mode=755 dev /dev; mknod -m 666 /dev/null c 1 3
 	trial $program-tmpfs "$program mdev"
 	umount -l /dev
 	trial $program-devtmpfs "$program mdev"
 	# There is only one devtmpfs, so it is put back as it was.
-	find /dev | sort | comm -13 /tmp/names - | xargs rm -rf
+	find /dev | grep -vxFf /tmp/names | xargs rm -rf
 	while read -r name number mode owner; do chmod $mode $name; chown $owner $name; done </tmp/nodes
 done
 `

@@ -41,10 +41,10 @@ func must(t testing.TB, err error) {
 // machine is a fake one in which nodes can be made. Its devices have the majors 60 and 61, which no driver takes.
 type machine struct {
 	*devicetest.Machine
-	t *testing.T
+	t testing.TB
 }
 
-func newMachine(t *testing.T, devices, conf string) machine {
+func newMachine(t testing.TB, devices, conf string) machine {
 	t.Helper()
 	m := machine{devicetest.New(t, devices), t}
 	if err := unix.Mknod(m.Roots.Top+"/probe", unix.S_IFCHR, int(unix.Mkdev(61, 0))); err != nil {

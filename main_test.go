@@ -55,7 +55,7 @@ func TestTheSmallBuildNamesWhatItLacks(t *testing.T) {
 		t.Skip("builds the binary")
 	}
 	small := lab.Build(t, ".", "GOFLAGS=-tags=small")
-	for _, words := range []string{"netid", "hwdb update", "udevadm verify", "udevadm test lo", "udevd --once --dry-run --snapshot=x"} {
+	for _, words := range []string{"netid", "hwdb update", "udevadm verify", "mdev --dry-run", "udevadm test lo", "udevd --once --dry-run --snapshot=x"} {
 		if out, ok := call(small, strings.Fields(words)...); ok || !strings.Contains(out, "left out of the small build") {
 			t.Errorf("%s: %s", words, out)
 		}

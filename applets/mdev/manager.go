@@ -42,6 +42,8 @@ type device struct {
 	isBlock bool
 	// isNodeless says that the device never had a node, so a node of its name is another's.
 	isNodeless bool
+	// madeAt is where the latest step left the node, unless a command has run since.
+	madeAt string
 }
 
 func (d *device) number() uint64 { return unix.Mkdev(d.Major, d.Minor) }
@@ -143,14 +145,14 @@ func (m *manager) apply(conf *mdevconf.Conf, step *mdevconf.Step, d *device) {
 	if step.Refused != "" {
 		m.log.Error(conf.Path, ":", strconv.Itoa(step.Number), ": the name ", step.Refused, " would leave /dev, so ", d.Name, " keeps its own")
 	}
-	if step.Dir != "" {
-		dir, _ := mdevconf.Inside(step.Dir)
-		_ = m.dev.MkdirAll(dir) // If this fails, so does the node, with a message.
-	}
 	if d.HasNumber && !step.NoNode && step.Node != "" {
 		m.makeNode(step, d)
+	} else if step.Dir != "" {
+		dir, _ := mdevconf.Inside(step.Dir)
+		_ = m.dev.MkdirAll(dir) // A command may count on it.
 	}
 	if step.Command != "" {
+		d.madeAt = ""
 		m.runCommand(step, d)
 	}
 	if d.Action == "remove" && !step.NoNode && d.Name != "" {

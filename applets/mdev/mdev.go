@@ -11,6 +11,7 @@ import (
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/applets/internal/detach"
 	"github.com/udevbox/udevbox/applets/internal/hotplug"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 )
 
@@ -44,6 +45,9 @@ func run(p *cli.Process, args []string) int {
 	case done:
 		return exit
 	case line.Has("dry-run"):
+		if edition.Small {
+			return p.Fail("mdev", "--dry-run", edition.LeftOut)
+		}
 		return finish(p, dryRun(p, &line))
 	case line.Has("snapshot") || line.Has("root"):
 		return p.Fail("mdev", "--snapshot and --root need --dry-run")

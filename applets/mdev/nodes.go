@@ -34,6 +34,9 @@ func (m *manager) makeNode(step *mdevconf.Step, d *device) {
 		m.log.Error("cannot make the node ", name, ": ", err.Error())
 		return
 	}
+	if d.madeAt = ""; stat.Mode == 0 || d.isNode(&stat) {
+		d.madeAt = name
+	}
 	if stat.Mode != d.kind()|step.Mode || stat.Uid != step.Owner || stat.Gid != step.Group {
 		// A file system may refuse either, and the node is of use all the same.
 		_ = unix.Fchmodat(int(m.dev), name, step.Mode, 0)
@@ -91,6 +94,8 @@ func (m *manager) findNode(d *device, kernelName string) string {
 		return ""
 	} else if d.Action == "remove" {
 		return kernelName
+	} else if d.madeAt != "" {
+		return d.madeAt
 	}
 	if !d.HasNumber {
 		major, _ := d.Own("MAJOR")
@@ -110,6 +115,9 @@ func (m *manager) findNode(d *device, kernelName string) string {
 
 func (m *manager) isNodeOf(d *device, name string) bool {
 	var stat unix.Stat_t
-	return unix.Fstatat(int(m.dev), name, &stat, 0) == nil && stat.Mode&unix.S_IFMT == d.kind() &&
-		(!d.HasNumber || uint64(stat.Rdev) == d.number()) //nolint:unconvert // Rdev is narrower on MIPS.
+	return unix.Fstatat(int(m.dev), name, &stat, 0) == nil && d.isNode(&stat)
+}
+
+func (d *device) isNode(stat *unix.Stat_t) bool {
+	return stat.Mode&unix.S_IFMT == d.kind() && (!d.HasNumber || uint64(stat.Rdev) == d.number()) //nolint:unconvert // Rdev is narrower on MIPS.
 }

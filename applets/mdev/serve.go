@@ -3,6 +3,7 @@ package mdev
 import (
 	"os"
 	"os/signal"
+	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -26,6 +27,7 @@ func (m *manager) serve() (err error) {
 	p := m.process
 	var options daemon.Options
 	if p.IsHost() {
+		runtime.GOMAXPROCS(1) // Events run one at a time, and passing each to another thread would only cost.
 		options.Rest = memory.UseLittle().Rest
 		// Before the scan, so that the events of the drivers which its commands load are kept.
 		if options.Kernel, err = uevent.Open(uevent.Kernel); err != nil {

@@ -88,7 +88,7 @@ func TestBesideBusyboxOnARealKernel(t *testing.T) {
 	lab.Run(t, "../../initramfs/overlay/make.sh", lab.Binary(t), overlay)
 	out := lab.Boot(t, lab.Guest{
 		Udev:     lab.Debian13,
-		Modules:  []string{"virtio_pci", "virtio_scsi", "sd_mod", "virtio_net", "dummy", "dm_mod", "e1000"},
+		Modules:  []string{"virtio_pci", "virtio_scsi", "sd_mod", "virtio_net", "dummy", "dm_mod", "loop", "e1000"},
 		Hardware: slices.Concat(boardDisk(t), lab.Card(1, "virtio-net-pci"), lab.Card(2, "e1000")),
 		Files:    map[string]string{"/board.conf": boardConf(t), "/sample.conf": sample(t, "mdev.md", "$MODALIAS=")},
 		Programs: map[string]string{"/sbin/dmsetup": lab.Tool(t, "dmsetup", "dmsetup")},
@@ -100,13 +100,17 @@ func TestBesideBusyboxOnARealKernel(t *testing.T) {
 			/ref/udevadm wait --timeout=60 /dev/disk/by-label/data /sys/class/net/eth1 && /ref/udevadm info /dev/sda1
 			/ref/udevadm monitor --udev --property >/tmp/events & await grep '^UDEV - ' /tmp/events
 			echo change >/sys/block/sda/sda1/uevent; await grep ID_FS_LABEL=data /tmp/events && echo broadcast
-			dmsetup create outer --table '0 8 error' && test -b /dev/mapper/outer && echo mapped
+			dmsetup create outer --table '0 2048 error' && test -b /dev/mapper/outer && echo mapped
 			echo change >/sys/class/mem/zero/uevent; await test -e /tmp/made && test -b /dev/mapper/inner && echo mapped by a command
-			/etc/init.d/S10mdev stop && test ! -e /run/udev/control && echo stopped`,
+			/etc/init.d/S10mdev stop && test ! -e /run/udev/control && echo stopped
+
+			section hanging; load loop; mknod /dev/loop0 b 7 0; losetup /dev/loop0 /dev/mapper/outer
+			dmsetup suspend --noflush --nolockfs outer; echo event_timeout=1 >/etc/udev/udev.conf; mdev -s && echo returned`,
 	})
 	checkComparison(t, out)
 	out.Expect(t, "overlay", "eth0", "eth1", "S: disk/by-id/wwn-0x5000000000000a02-part1", "E: ID_FS_TYPE=ext4",
 		"broadcast", "mapped", "mapped by a command", "stopped")
+	out.Expect(t, "hanging", "mdev: /devices/virtual/block/loop0: the disk does not answer, so it gets no links", "returned")
 }
 
 func TestBesideBusyboxOnMIPS(t *testing.T) {

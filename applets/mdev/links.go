@@ -4,6 +4,7 @@ import (
 	_ "embed" // for the rules
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/event"
@@ -19,6 +20,9 @@ var linkRules string
 // firmwareRule applies even without the extra links, since busybox serves firmware too.
 const firmwareRule = `SUBSYSTEM=="firmware", ACTION=="add", ENV{FIRMWARE}=="?*", RUN{builtin}+="firmware"` + "\n"
 
+// diskPatience is how long the built-in rules may take to read a disk. The commands of later events wait meanwhile.
+const diskPatience = 15 * time.Second
+
 // newEngine returns the second stage. For each event it first calls handle, which returns the name of the node.
 func (m *manager) newEngine(socket *uevent.Socket, handle func(text string, replayed bool) string) (*event.Engine, error) {
 	options := engineOptions(m.settings, m.log, handle)
@@ -29,6 +33,9 @@ func (m *manager) newEngine(socket *uevent.Socket, handle func(text string, repl
 func engineOptions(settings config.Config, log logger.Logger, handle func(text string, replayed bool) string) event.Options {
 	if !settings.HasLogLevel { // A boot under busybox printed nothing.
 		settings.LogLevel = logger.Error
+	}
+	if settings.RulesPath == "" {
+		settings.EventTimeout = min(settings.EventTimeout, diskPatience)
 	}
 	settings.ChildrenMax = 1 // Scripts count on running one at a time, in the kernel's order.
 	choose := func(builtin []conffile.File) ([]conffile.File, []conffile.Finding) {

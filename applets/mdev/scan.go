@@ -5,11 +5,13 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/applets/internal/mdevconf"
 	sysfs "github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/event"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/uevent"
@@ -73,13 +75,11 @@ func (m *manager) record(devices map[string]scanned) {
 			defer func() { _ = socket.Close() }()
 		}
 	}
-	var current scanned
-	engine, err := m.newEngine(socket, func(string, bool) string { return current.node })
+	engine, err := m.newEngine(socket, func(text string, _ bool) string { return devices[uevent.Value(text, "DEVPATH")].node })
 	if err != nil {
 		m.log.Error(err.Error())
 		return
 	}
-	defer engine.Close()
 	engine.ForgetGone()
 	engine.RememberAncestors()
 	sys := engine.Tree.Sys()
@@ -95,11 +95,34 @@ func (m *manager) record(devices map[string]scanned) {
 	slices.SortFunc(devPaths, sysfs.Compare)
 	latest, _ := sys.ReadFile(64, "kernel/uevent_seqnum") // libudev drops an event with no number.
 	ending := "SYNTH_UUID=0\x00SEQNUM=" + cmp.Or(text.Trim(latest), "1") + "\x00"
-	worker := engine.NewWorker()
+	worker, isStuck := engine.NewWorker(), false
 	for _, devPath := range devPaths {
-		current = devices[devPath]
-		worker.Begin()
-		worker.Process("ACTION=add\x00DEVPATH=" + devPath + "\x00SUBSYSTEM=" + current.subsystem + "\x00" +
-			strings.ReplaceAll(current.properties, "\n", "\x00") + ending)
+		found := devices[devPath]
+		message := "ACTION=add\x00DEVPATH=" + devPath + "\x00SUBSYSTEM=" + found.subsystem + "\x00" +
+			strings.ReplaceAll(found.properties, "\n", "\x00") + ending
+		if worker.Begin(); found.subsystem != "block" {
+			worker.Process(message)
+		} else if !processInTime(worker, message, engine.Config.EventTimeout) {
+			m.log.Error(devPath, ": the disk does not answer, so it gets no links")
+			worker, isStuck = engine.NewWorker(), true
+		}
 	}
+	if !isStuck { // Otherwise a worker may yet come back.
+		engine.Close()
+	}
+}
+
+// processInTime gives a disk's event up if it hangs. Busybox reads no disk, so a dead one must not stop the boot.
+func processInTime(worker *event.Worker, message string, timeout time.Duration) bool {
+	inTime := make(chan bool, 2)
+	defer time.AfterFunc(timeout, func() { inTime <- false }).Stop()
+	go func() {
+		worker.Process(message)
+		inTime <- true
+	}()
+	if <-inTime {
+		return true
+	}
+	worker.Abandon(message)
+	return false
 }

@@ -103,9 +103,10 @@ func (p *parser) items(kind Type, closing string, depth int) (Value, bool) {
 		if whole.Items != nil && !p.take(",") {
 			return whole, false
 		}
-		name, ok := "", true
+		var name string
 		if kind == Object {
-			if name, ok = p.quoted(); !ok || !p.takeAfterSpace(":") {
+			var named bool
+			if name, named = p.quoted(); !named || !p.takeAfterSpace(":") {
 				return whole, false
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/database"
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/engine/leaf/text"
@@ -171,10 +172,13 @@ func (in *info) show(tree *device.Tree, name, mode string, line getopt.Line) err
 	}
 	switch mode {
 	case "attribute-walk":
-		if in.json != "off" {
-			printAttributeWalkAsJSON(in.p, d, in.json == "pretty")
-		} else {
+		switch {
+		case in.json == "off":
 			printAttributeWalk(in.p, d)
+		case edition.Small:
+			return errors.New("--attribute-walk with --json" + edition.LeftOut)
+		default:
+			printAttributeWalkAsJSON(in.p, d, in.json == "pretty")
 		}
 	case "tree":
 		in.printTree(tree, append(d.Family(), withAncestors(tree, []string{d.DevPath()})...))

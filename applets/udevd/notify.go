@@ -3,6 +3,7 @@ package udevd
 import (
 	"os"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -48,17 +49,12 @@ func startWatchdog(p *cli.Process, alive func()) (stop func()) {
 	}
 	// Three times in each period, so that one late message does no harm.
 	interval := time.Duration(min(microseconds, 24*3600e6)) * time.Microsecond / 3
-	stopped := make(chan struct{})
-	go func() {
-		for {
-			select {
-			case <-stopped:
-				return
-			case <-time.After(interval):
-				alive()
-				notify(p, "WATCHDOG=1")
-			}
+	var stopped atomic.Bool
+	go func() { // Not a ticker, whose channel would link 90 KiB that format dates.
+		for time.Sleep(interval); !stopped.Load(); time.Sleep(interval) {
+			alive()
+			notify(p, "WATCHDOG=1")
 		}
 	}()
-	return func() { close(stopped) }
+	return func() { stopped.Store(true) }
 }

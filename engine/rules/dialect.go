@@ -5,6 +5,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 )
 
 // applyDialect reads what only the 2005 manual has, and notices that a file uses it.
@@ -98,13 +99,14 @@ func (c *compiler) acceptOldOption(name string, at int) bool {
 	c.isOld = true
 	cause, today := "option "+name+" is from the 2005 manual", oldOption(name)
 	endsAll := name == "last_rule" || name == "ignore_device"
+	testsNothing := !edition.Small && endsAll && !c.hasTest()
 	switch {
 	case c.dialect == Modern:
 		c.warn(at, cause+", and is ignored in the modern dialect", today)
 		return false
-	case endsAll && !c.hasTest() && c.later == "":
+	case testsNothing && c.later == "":
 		c.warn(at, cause+", and as the rule tests nothing, it stops the later rules for every device", "add a test, or remove the option")
-	case endsAll && !c.hasTest():
+	case testsNothing:
 		c.warn(at, cause+c.ignoredOnDevtmpfs()+"; elsewhere, as the rule tests nothing, it stops the later rules for every device",
 			"add a test, or remove the option")
 	case c.later == "", c.set.options.MakesNodes != nil && c.set.options.MakesNodes():

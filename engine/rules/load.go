@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
@@ -89,8 +90,11 @@ func (c *compiler) keep(s string) string {
 	return c.texts.String()[c.texts.Len()-len(s):]
 }
 
+// wantsNotes is false in the small build, which has no verify to ask for them.
+func (c *compiler) wantsNotes() bool { return !edition.Small && c.set.options.Notes }
+
 func (c *compiler) report(severity conffile.Severity, p problem) {
-	if severity == conffile.Note && !c.set.options.Notes {
+	if severity == conffile.Note && !c.wantsNotes() {
 		return
 	}
 	if reported := len(c.findings) - c.firstFinding; reported > maxFindings {
@@ -153,7 +157,9 @@ func (c *compiler) readTerms() *problem {
 }
 
 func (c *compiler) compileRule() *problem {
-	if p := c.readTerms(); p != nil {
+	if p := c.readTerms(); p != nil && edition.Small {
+		return p
+	} else if p != nil {
 		return c.blameTypographicQuote(p)
 	}
 	c.rule, c.terms = Rule{File: c.file, Line: uint32(c.pieces[0].line), initials: -1}, c.terms[:0]
@@ -161,7 +167,7 @@ func (c *compiler) compileRule() *problem {
 		c.lastGuarded = c.findLastGuarded()
 	}
 	for i := range c.written {
-		if c.set.options.Notes {
+		if c.wantsNotes() {
 			c.noteLayout(i)
 		}
 		if p := c.compileTerm(i); p != nil {
@@ -169,7 +175,9 @@ func (c *compiler) compileRule() *problem {
 		}
 	}
 	if len(c.written) > 0 {
-		c.checkLineEnd()
+		if !edition.Small {
+			c.checkLineEnd()
+		}
 		c.finishRule()
 	}
 	return nil

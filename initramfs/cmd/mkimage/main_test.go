@@ -44,3 +44,20 @@ func TestBadCommandLines(t *testing.T) {
 		}
 	}
 }
+
+func TestFirmwareComesFromTheKernelsOwnSystem(t *testing.T) {
+	system := lab.NewRoot(t)
+	system.Write("/usr/lib/firmware/a.bin", "")
+	t.Chdir(system.Dir)
+	for moduleDir, want := range map[string]string{
+		"usr/lib/modules/6.1.0": system.Dir + "/usr/lib/firmware",
+		"usr/lib/modules/":      system.Dir + "/usr/lib/firmware",
+		"usr/lib/build/6.1.0":   "",
+		"other/modules/6.1.0":   "",
+		"":                      "",
+	} {
+		if got := firmwareBeside(moduleDir); got != want {
+			t.Errorf("%q: got %q, want %q", moduleDir, got, want)
+		}
+	}
+}

@@ -28,6 +28,7 @@ Variables:
   NAMING_SCHEME      The default network naming scheme, such as v252.
   DIST               Where to write. Default: dist.
   SOURCE_DATE_EPOCH  The time of packaged files. Default: that of the last commit.
+  SMALL_FOR          The architectures for which cross makes the small build. Default: all.
   UROOT_COMMANDS     The commands in the u-root image. Default: ./cmds/core/*
 END
 }
@@ -55,7 +56,7 @@ done
 
 # compile OUTPUT [FLAG...]
 compile() {
-	link="-s -w -X main.version=$version"
+	link="-s -w -funcalign=4 -X main.version=$version" # Less padding between functions saves 80 KiB.
 	if [ -n "${NAMING_SCHEME:-}" ]; then
 		GOARCH='' go run . netid --diff "$NAMING_SCHEME" "$NAMING_SCHEME" >/dev/null ||
 			fail "NAMING_SCHEME=$NAMING_SCHEME is not a naming scheme"
@@ -64,6 +65,17 @@ compile() {
 	# shellcheck disable=SC2086 # $inlining is a list of words.
 	GOOS=linux go build $inlining -ldflags "$link" -o "$@" .
 }
+
+# The small build inlines nothing, not even in the standard library, which saves 160 KiB. It saves 44 KiB more with
+# Go's older garbage collector, for as long as Go has it: the newer one pays only on large heaps.
+compile_small() (
+	inlining=-gcflags=all=-l
+	experiment=${GOEXPERIMENT:+$GOEXPERIMENT,}nogreenteagc
+	if GOEXPERIMENT=$experiment go list runtime >/dev/null 2>&1; then
+		export GOEXPERIMENT="$experiment"
+	fi
+	compile "$1" -tags small
+)
 
 compile_builder() {
 	# shellcheck disable=SC2086 # With the same flags, it shares udevbox's compiled packages.
@@ -94,8 +106,12 @@ target() {
 cross() (
 	target "$1"
 	compile "$dist/$1/udevbox"
-	compile "$dist/$1/small/udevbox" -tags small
-	initramfs/overlay/make.sh "$dist/$1/small/udevbox" "$dist/$1/overlay.tar.gz"
+	case " ${SMALL_FOR-$1} " in
+	*" $1 "*)
+		compile_small "$dist/$1/small/udevbox"
+		initramfs/overlay/make.sh "$dist/$1/small/udevbox" "$dist/$1/overlay.tar.gz"
+		;;
+	esac
 	echo "$dist/$1/udevbox"
 )
 
@@ -191,7 +207,7 @@ test-all)
 	run_tests "$@"
 	;;
 small)
-	compile "$dist/small/udevbox" -tags small
+	compile_small "$dist/small/udevbox"
 	link_applets "$dist/small"
 	;;
 cross)

@@ -164,7 +164,11 @@ func BenchmarkFootprint(b *testing.B) {
 		{"systemd", func(_ *testing.B, r lab.Root) { r.Install(lab.Reference) }},
 		{"udevbox-debian-rules", func(_ *testing.B, r lab.Root) { r.Install(lab.DropIn) }},
 		{"udevbox", func(_ *testing.B, r lab.Root) { r.Install(lab.Bare) }},
-		{"udevbox-small", func(b *testing.B, r lab.Root) { r.Copy("/udevbox", lab.Build(b, ".", "GOFLAGS=-tags=small")) }},
+		{"udevbox-small", func(b *testing.B, r lab.Root) {
+			dist := b.TempDir()
+			lab.Run(b, "env", "DIST="+dist, lab.Source(b)+"/build.sh", "small")
+			r.Copy("/udevbox", dist+"/small/udevbox")
+		}},
 		{"all-of-busybox", func(b *testing.B, r lab.Root) { r.Copy("/busybox", lab.Busybox(b)) }},
 	} {
 		b.Run(c.name, func(b *testing.B) {

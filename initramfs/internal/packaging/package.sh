@@ -112,6 +112,7 @@ END
 package() {
 	command -v dpkg-deb >/dev/null || fail "package needs dpkg-deb"
 	export LC_ALL=C
+	unset SMALL_FOR # Every package has the small build.
 	stage=$(mktemp -d)
 	trap 'rm -rf "$stage"' EXIT
 	packages=$stage/packages

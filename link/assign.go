@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/link/internal/ethtool"
 	"github.com/udevbox/udevbox/naming"
@@ -24,7 +25,9 @@ func (p *parser) refuse(k *key, value, expected string) {
 // assign handles one assignment. An empty value undoes the earlier ones of its key.
 func (p *parser) assign(k *key, value string) {
 	f := p.file
-	p.warnOfMisreading(k, value)
+	if !edition.Small {
+		p.warnOfMisreading(k, value)
+	}
 	switch k.syntax {
 	case ignored:
 	case removed:

@@ -18,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
@@ -86,6 +87,9 @@ func TestFindings(t *testing.T) {
 		{matchAll + "Path=" + strings.Repeat("a", 1<<20), `:3:1: error: the line is longer than the limit`, true},
 		{matchAll + "Path=" + strings.Repeat("a ", maxWords), `:3:6: error: there are more than 65536 values`, true},
 	} {
+		if edition.Small && (strings.Contains(c.want, "the quotes are") || strings.Contains(c.want, "is not a comment")) {
+			continue
+		}
 		file, findings := parseText(c.content)
 		if len(findings) != 1 || !strings.HasPrefix(findings[0], c.want) || (file == nil) != c.dropped {
 			t.Errorf("%.80q gives %q, dropped %t; want %q, dropped %t", c.content, findings, file == nil, c.want, c.dropped)

@@ -134,10 +134,8 @@ func TestExplainAddressAndSharedIndex(t *testing.T) {
 	m.Write("/etc/machine-id", "0123456789abcdef0123456789abcdef\n")
 	out, _, _ := run(m, "--explain enp3s0 eno1")
 	contains(t, out, `Picked: enp0s31f6, by the policy "path"`, "Passed over: the firmware gives the index 1 to both 0000:00:19.0 and 0000:00:1f.6")
-	if !edition.Small {
-		contains(t, out, "Address: 02:00:00:00:00:01, drawn at random by the kernel; MACAddressPolicy=persistent in <built-in>/99-default.link replaces it",
-			"from the machine ID and the name enp3s0\n", "Address: 54:ee:75:cb:1d:c0, which the driver reports as permanent\n")
-	}
+	contains(t, out, "Address: 02:00:00:00:00:01, drawn at random by the kernel; MACAddressPolicy=persistent in <built-in>/99-default.link replaces it",
+		"from the machine ID and the name enp3s0\n", "Address: 54:ee:75:cb:1d:c0, which the driver reports as permanent\n")
 }
 
 func TestVersion(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
-	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/netlinks"
@@ -139,9 +138,7 @@ func (r *report) explain() {
 		if len(v.AlternativeNames) > 0 {
 			r.Print("Alternative names: ", strings.Join(v.AlternativeNames, " "), "\n")
 		}
-		if edition.Small {
-			r.Print("Address: its explanation", edition.LeftOut, "\n")
-		} else if address := netlinks.ExplainAddress(v.Device, r.scheme); address != "" {
+		if address := netlinks.ExplainAddress(v.Device, r.scheme); address != "" {
 			r.Print("Address: ", printable(address), "\n")
 		}
 	}

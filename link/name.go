@@ -3,6 +3,9 @@ package link
 import (
 	"errors"
 	"slices"
+	"strings"
+
+	"github.com/udevbox/udevbox/engine/leaf/text"
 
 	"golang.org/x/sys/unix"
 
@@ -113,7 +116,7 @@ func (f *File) AlternativeNames(i *Interface, choice Choice) []string {
 		}
 	}
 	names = slices.DeleteFunc(names, func(name string) bool { return name == choice.Name })
-	slices.Sort(names)
+	text.Sort(names, strings.Compare)
 	return slices.Compact(names)
 }
 

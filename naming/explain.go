@@ -1,6 +1,10 @@
 package naming
 
-import "strconv"
+import (
+	"strconv"
+
+	"github.com/udevbox/udevbox/engine/leaf/edition"
+)
 
 // Explanation has, for each Kind, a Reason for each part of the name, or one for its absence.
 type Explanation [Slot + 1][]Reason
@@ -22,7 +26,7 @@ func (s Scheme) Explain(iface Device) (Names, Explanation) {
 
 // miss notes why there are no names of some kinds. A later cause is more exact, and replaces it.
 func (n *namer) miss(cause string, from Device, attr string, kinds ...Kind) {
-	if n.why == nil {
+	if edition.Small || n.why == nil {
 		return
 	}
 	for _, kind := range kinds {

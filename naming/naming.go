@@ -8,6 +8,8 @@ import (
 	"errors"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 )
 
 // Kind is one of the names that an interface can have.
@@ -189,7 +191,7 @@ func (n *namer) setWith(kind Kind, prefix part, parts []part) {
 		return
 	}
 	n.names.ByKind[kind] = string(name)
-	if n.why != nil {
+	if !edition.Small && n.why != nil {
 		n.why[kind] = prefix.describe(nil)
 		for i := range parts {
 			n.why[kind] = parts[i].describe(n.why[kind])

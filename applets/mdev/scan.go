@@ -3,7 +3,6 @@ package mdev
 import (
 	"cmp"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -92,7 +91,7 @@ func (m *manager) record(devices map[string]scanned) {
 	for devPath := range devices {
 		devPaths = append(devPaths, devPath)
 	}
-	slices.SortFunc(devPaths, sysfs.Compare)
+	text.Sort(devPaths, sysfs.Compare)
 	latest, _ := sys.ReadFile(64, "kernel/uevent_seqnum") // libudev drops an event with no number.
 	ending := "SYNTH_UUID=0\x00SEQNUM=" + cmp.Or(text.Trim(latest), "1") + "\x00"
 	worker, isStuck := engine.NewWorker(), false

@@ -3,7 +3,6 @@ package udevadm
 import (
 	"errors"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -66,7 +65,7 @@ func runControl(p *cli.Process, line getopt.Line) error {
 			return err
 		}
 		if request.Kind == control.Revert { // As in systemd, it spares what the same command sets.
-			requests = slices.Insert(requests, 0, request)
+			requests = append([]control.Request{request}, requests...)
 		} else {
 			requests = append(requests, request)
 		}

@@ -3,7 +3,6 @@ package udevadm
 import (
 	"errors"
 	"path"
-	"slices"
 	"strings"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
@@ -97,7 +96,7 @@ func nearestDevice(tree *device.Tree, name string) string {
 			}
 		}
 	}
-	slices.Sort(choices)
+	text.Sort(choices, strings.Compare)
 	if near := text.Nearest(base, choices); near != "" {
 		return prefix + near
 	}

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/leaf/text"
+
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
@@ -119,7 +121,7 @@ func (s *selection) subsystemPaths(listing bool) []string {
 }
 
 func inColdplugOrder(devPaths []string) []string {
-	slices.SortFunc(devPaths, device.Compare)
+	text.Sort(devPaths, device.Compare)
 	return slices.Compact(devPaths)
 }
 

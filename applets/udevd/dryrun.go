@@ -3,6 +3,9 @@ package udevd
 import (
 	"slices"
 	"strconv"
+	"strings"
+
+	"github.com/udevbox/udevbox/engine/leaf/text"
 
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/event"
@@ -106,7 +109,7 @@ func (r *report) addNode(engine *event.Engine, w *event.Worker) {
 		node = "(none for " + w.Device.SysName() + ")"
 	}
 	row := []string{node, account(rules.Owner, access.Owner), account(rules.Group, access.Group), mode}
-	if slices.Sort(links); len(links) == 0 {
+	if text.Sort(links, strings.Compare); len(links) == 0 {
 		r.nodes = append(r.nodes, row)
 	}
 	for _, link := range links {

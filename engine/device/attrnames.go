@@ -1,7 +1,6 @@
 package device
 
 import (
-	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -28,8 +27,8 @@ func (d *Device) AttrNames() (files, links []string) {
 			}
 		}
 	}
-	slices.Sort(files)
-	slices.Sort(links)
+	text.Sort(files, strings.Compare)
+	text.Sort(links, strings.Compare)
 	return files, links
 }
 

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udevbox/udevbox/engine/leaf/text"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
@@ -146,7 +148,7 @@ func (t *Tree) ScanSubsystems(want func(subsystem string) bool) []string {
 }
 
 func sortDevPaths(devPaths []string) []string {
-	slices.SortFunc(devPaths, Compare)
+	text.Sort(devPaths, Compare)
 	return slices.Compact(devPaths)
 }
 

@@ -90,11 +90,8 @@ func (c *compiler) keep(s string) string {
 	return c.texts.String()[c.texts.Len()-len(s):]
 }
 
-// wantsNotes is false in the small build, which has no verify to ask for them.
-func (c *compiler) wantsNotes() bool { return !edition.Small && c.set.options.Notes }
-
 func (c *compiler) report(severity conffile.Severity, p problem) {
-	if severity == conffile.Note && !c.wantsNotes() {
+	if severity == conffile.Note && !c.set.options.Notes {
 		return
 	}
 	if reported := len(c.findings) - c.firstFinding; reported > maxFindings {
@@ -167,7 +164,7 @@ func (c *compiler) compileRule() *problem {
 		c.lastGuarded = c.findLastGuarded()
 	}
 	for i := range c.written {
-		if c.wantsNotes() {
+		if !edition.Small && c.set.options.Notes { // The small build has no verify to ask for them.
 			c.noteLayout(i)
 		}
 		if p := c.compileTerm(i); p != nil {

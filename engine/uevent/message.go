@@ -63,13 +63,14 @@ func murmur2(s string) uint32 {
 // OpenWrt's driver for buttons sends only the entries, with no such header.
 func kernelEntries(message []byte) []byte {
 	first, rest, _ := bytes.Cut(message, []byte{0})
-	switch at := bytes.IndexAny(first, "@="); {
-	case at < 0:
-		return nil
-	case first[at] == '=':
+	action, _, hasHeader := bytes.Cut(first, []byte{'@'})
+	switch {
+	case bytes.IndexByte(action, '=') >= 0:
 		return message
+	case hasHeader:
+		return rest
 	}
-	return rest
+	return nil
 }
 
 // udevEntries returns what follows the header of a broadcast, or nil.

@@ -1,8 +1,9 @@
 package journal
 
 import (
-	"slices"
 	"strings"
+
+	"github.com/udevbox/udevbox/engine/leaf/text"
 
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/uevent"
@@ -80,7 +81,7 @@ func (s *State) Compare(tree *device.Tree, scope Scope, suffix string) (result R
 			result.Events = append(result.Events, removal)
 		}
 	}
-	slices.SortFunc(result.Events, func(a, b string) int {
+	text.Sort(result.Events, func(a, b string) int {
 		return device.Compare(uevent.Value(b, "DEVPATH"), uevent.Value(a, "DEVPATH"))
 	})
 	result.Events = append(result.Events, present...)

@@ -223,7 +223,7 @@ func (s *State) render() []byte {
 	if s.Lost {
 		out = appendEntry(out, kindLost, "")
 	}
-	slices.Sort(s.Strays)
+	text.Sort(s.Strays, strings.Compare)
 	s.Strays = slices.Compact(s.Strays)
 	for _, link := range s.Strays {
 		out = appendEntry(out, kindStray, link)

@@ -2,7 +2,6 @@ package match
 
 import (
 	"path"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -80,7 +79,7 @@ func nearestPath(tree *device.Tree, wanted string) string {
 			names = append(names, entry.Name)
 		}
 	}
-	slices.Sort(names)
+	text.Sort(names, strings.Compare)
 	if near := text.Nearest(base, names); near != "" {
 		return dir + text.Visible(near)
 	}

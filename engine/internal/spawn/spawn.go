@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"errors"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -86,7 +87,7 @@ func (s *Session) Run(job *Job) (string, error) {
 	err = w.watch(process.stdout, process.stderr)
 	s.adopt(s.programs[len(s.programs)-1]) // Only now is it clear which program left them.
 	for line := range bytes.Lines(w.kept[1]) {
-		job.Log.Debug(job.Argv[0], ": ", string(bytes.TrimRight(line, "\n")))
+		job.Log.Debug(job.Argv[0], ": ", strings.TrimSuffix(string(line), "\n"))
 	}
 	output := w.kept[0]
 	if len(output) == keptOutput {

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 )
 
@@ -64,7 +65,7 @@ func (r *Runner) start(job *Job) (process started, err error) {
 	}
 	process.stdout, process.stderr = pipes[0][0], pipes[1][0]
 	r.beginFork()
-	if r.Confined {
+	if !edition.Small && r.Confined { // Only "udevadm test" and "explain" ask for it.
 		process.pid, err = startConfined(job, attributes)
 	} else {
 		attributes.Sys.Pdeathsig = syscall.SIGKILL

@@ -3,7 +3,6 @@
 package survey
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/udevbox/udevbox/engine/device"
@@ -81,7 +80,7 @@ func members(tree *device.Tree, subsystem string) []*device.Device {
 		byKey.Set(sortKey(tree.At(devPath).SysName(), subsystem), devPath)
 	}
 	keys := byKey.Keys()
-	slices.Sort(keys)
+	text.Sort(keys, strings.Compare)
 	devices := make([]*device.Device, len(keys))
 	for i, key := range keys {
 		devices[i] = tree.At(byKey.Get(key))

@@ -54,27 +54,49 @@ for package in rules device database event daemon uevent leaf/... internal/queue
 	inlining="$inlining -gcflags=./engine/$package="
 done
 
+module=github.com/udevbox/udevbox
+
 # compile OUTPUT [FLAG...]
 compile() {
-	link="-s -w -funcalign=4 -X main.version=$version" # Less padding between functions saves 80 KiB.
+	case $(go env GOARCH) in # Less padding between functions saves 90 KiB.
+	amd64 | 386) alignment=1 ;;
+	*) alignment=4 ;;
+	esac
+	link="-s -w -funcalign=$alignment -X main.version=$version"
 	if [ -n "${NAMING_SCHEME:-}" ]; then
 		GOARCH='' go run . netid --diff "$NAMING_SCHEME" "$NAMING_SCHEME" >/dev/null ||
 			fail "NAMING_SCHEME=$NAMING_SCHEME is not a naming scheme"
-		link="$link -X github.com/udevbox/udevbox/naming.defaultScheme=$NAMING_SCHEME"
+		link="$link -X $module/naming.defaultScheme=$NAMING_SCHEME"
 	fi
 	# shellcheck disable=SC2086 # $inlining is a list of words.
 	GOOS=linux go build $inlining -ldflags "$link" -o "$@" .
 }
 
-# The small build inlines nothing, not even in the standard library, which saves 160 KiB. It saves 44 KiB more with
-# Go's older garbage collector, for as long as Go has it: the newer one pays only on large heaps.
+# compile_small OUTPUT is "go build -tags small", with four savings that change no behaviour.
 compile_small() (
-	inlining=-gcflags=all=-l
+	mkdir -p "$(dirname "$1")"
+	output=$(cd "$(dirname "$1")" && pwd)/$(basename "$1")
+
+	# No inlining, not even in the standard library: 160 KiB. No code that tries slices on the stack first: 20 KiB.
+	inlining='' gcflags=all=-l
+	if go tool compile -d help | grep -q variablemakethreshold; then
+		gcflags="$gcflags -d=variablemakethreshold=0"
+	fi
+
+	# Go's older garbage collector, for as long as Go has it: 44 KiB. The newer one pays only on large heaps.
 	experiment=${GOEXPERIMENT:+$GOEXPERIMENT,}nogreenteagc
 	if GOEXPERIMENT=$experiment go list runtime >/dev/null 2>&1; then
 		export GOEXPERIMENT="$experiment"
 	fi
-	compile "$1" -tags small
+
+	# The table for stack traces has the import path in every function's name, so a copy with a short one saves 56 KiB.
+	copy=$(mktemp -d)
+	trap 'rm -rf "$copy"' EXIT
+	cp -R go.mod go.sum main.go applets engine hwdb link naming "$copy"
+	cd "$copy"
+	find . \( -name '*.go' -o -name go.mod \) -exec sed -i "s,$module,udevbox," {} +
+	module=udevbox
+	compile "$output" -tags small -gcflags="$gcflags"
 )
 
 compile_builder() {

@@ -51,7 +51,7 @@ func mayBorrow(s *netif.State) bool { return s.Kind != "" || s.Up }
 
 // sharesAddress reports whether s has the address that card has now, or the one that it came with.
 func sharesAddress(s, card *netif.State) bool {
-	return s.Index != card.Index && len(bytes.Trim(s.Address, "\x00")) > 0 &&
+	return s.Index != card.Index && bytes.Count(s.Address, []byte{0}) < len(s.Address) &&
 		(bytes.Equal(s.Address, card.Address) || bytes.Equal(s.Address, card.PermanentAddress))
 }
 

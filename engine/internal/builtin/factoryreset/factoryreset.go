@@ -8,6 +8,7 @@ import (
 
 	"github.com/udevbox/udevbox/engine/internal/builtin"
 	"github.com/udevbox/udevbox/engine/leaf/conffile"
+	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/host"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/text"
@@ -17,6 +18,9 @@ const requestVariable = "/firmware/efi/efivars/FactoryResetRequest-8cf2644b-4b0b
 
 // Run is "factory_reset status". It sets ID_FACTORY_RESET.
 func Run(c *builtin.Call) error {
+	if edition.Small {
+		return errors.New("factory_reset" + edition.LeftOut)
+	}
 	if len(c.Args) != 1 || c.Args[0] != "status" {
 		return errors.New("its one argument must be \"status\"")
 	}

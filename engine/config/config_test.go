@@ -28,7 +28,8 @@ func environment(pairs ...string) func(string) string {
 
 func TestEveryKey(t *testing.T) {
 	const clean = "# Größe\nudev_log=debug\nchildren_max = 3\nexec_delay=\"2\"\nevent_timeout='2min' # long\nresolve_names=late # why\n" +
-		"timeout_signal=TERM\nudev_root=\"/my #dev/\"\nudev_db=@udevdir@/.db\nudev_rules=/r\nudev_defaults=no\nudev_dialect=classic\n"
+		"timeout_signal=TERM\nudev_root=\"/my #dev/\"\nudev_db=@udevdir@/.db\nudev_rules=/r\nudev_defaults=no\nudev_dialect=classic\n" +
+		"keep_processes=yes\nquiet_time=500ms\n"
 	wide := "\xff\xfe"
 	for _, r := range clean {
 		wide += string([]byte{byte(r), 0})
@@ -43,6 +44,7 @@ func TestEveryKey(t *testing.T) {
 		want := Config{
 			Roots: m.Roots, LogLevel: logger.Debug, HasLogLevel: true, ChildrenMax: 3, ExecDelay: 2 * time.Second, EventTimeout: 2 * time.Minute,
 			TimeoutSignal: unix.SIGTERM, Resolve: rules.ResolveLate, Dialect: rules.Classic, RulesPath: m.Roots.Top + "/r", NoDefaults: true, system: m.Roots,
+			KeepProcesses: true, QuietTime: 500 * time.Millisecond,
 		}
 		want.Roots.Dev, want.Roots.Run = m.Roots.Top+"/my #dev", m.Roots.Dev+"/.db"
 		if fmt.Sprint(got) != fmt.Sprint(want) || findings != nil {

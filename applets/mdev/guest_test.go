@@ -105,7 +105,7 @@ func TestBesideBusyboxOnARealKernel(t *testing.T) {
 			/etc/init.d/S10mdev stop && test ! -e /run/udev/control && echo stopped
 
 			section hanging; load loop; mknod /dev/loop0 b 7 0; losetup /dev/loop0 /dev/mapper/outer
-			dmsetup suspend --noflush --nolockfs outer; echo event_timeout=1 >/etc/udev/udev.conf; mdev -s && echo returned`,
+			dmsetup suspend --noflush --nolockfs outer; echo event_timeout=1 >/etc/udev/udev.conf; /sbin/mdev -s && echo returned`,
 	})
 	checkComparison(t, out)
 	out.Expect(t, "overlay", "eth0", "eth1", "S: disk/by-id/wwn-0x5000000000000a02-part1", "E: ID_FS_TYPE=ext4",

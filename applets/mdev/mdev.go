@@ -11,6 +11,7 @@ import (
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/applets/internal/detach"
 	"github.com/udevbox/udevbox/applets/internal/hotplug"
+	"github.com/udevbox/udevbox/engine/config"
 	"github.com/udevbox/udevbox/engine/leaf/edition"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 )
@@ -58,8 +59,19 @@ func run(p *cli.Process, args []string) int {
 		return p.Fail("mdev", "only root can manage devices; mdev --dry-run shows what it would do")
 	case line.Has("daemon") && !line.Has("foreground") && !detach.IsChild(p):
 		return detach.Start(p, "mdev", args)
+	case scans && !line.Has("daemon") && (detach.IsChild(p) || readsDisks(p)):
+		return detach.ReadingDisks(p, "mdev", args, func() int { return manage(p, &line) })
 	}
-	m, err := newManager(p, &line)
+	return manage(p, &line)
+}
+
+func readsDisks(p *cli.Process) bool {
+	settings, _ := config.Load(p.Roots, p.Getenv) // The manager reports what is wrong with them.
+	return !settings.NoDefaults || settings.RulesPath != ""
+}
+
+func manage(p *cli.Process, line *getopt.Line) int {
+	m, err := newManager(p, line)
 	switch {
 	case err != nil:
 	case line.Has("daemon"):

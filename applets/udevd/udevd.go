@@ -83,10 +83,16 @@ func run(p *cli.Process, args []string) int {
 	if line.Has("daemon") && !detach.IsChild(p) {
 		return startInBackground(p, args)
 	}
-	if err := start(p, &line); err != nil {
-		return p.Fail("udevd", err.Error())
+	work := func() int {
+		if err := start(p, &line); err != nil {
+			return p.Fail("udevd", err.Error())
+		}
+		return 0
 	}
-	return 0
+	if line.Has("once") && !line.Has("dry-run") {
+		return detach.ReadingDisks(p, "udevd", args, work)
+	}
+	return work()
 }
 
 func applyOptions(settings *config.Config, line *getopt.Line) (cause string) {

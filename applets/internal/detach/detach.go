@@ -1,5 +1,5 @@
-// Package detach puts a daemon in the background. A Go program cannot fork, so the daemon is a second process of
-// the same program, and the first one waits until it is ready.
+// Package detach runs an applet in a second process, for whose report the first one waits.
+// A Go program cannot fork, so that is how a daemon goes to the background.
 package detach
 
 import (
@@ -20,29 +20,17 @@ import (
 // variable tells the second process which descriptor the first one waits on.
 const variable = "UDEVBOX_DETACHED"
 
-// IsChild reports whether Start started this process.
+// IsChild reports whether this is the second process.
 func IsChild(p *cli.Process) bool { return p.Getenv(variable) != "" }
 
 // Start runs an applet again, with more variables, and returns an exit code once it has called Ready or ended.
 func Start(p *cli.Process, applet string, args []string, variables ...string) int {
-	var pipe [2]int
-	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
-		return p.Fail(applet, "cannot detach: ", err.Error())
-	}
-	// Every descriptor is passed on at its own number, as a fork would.
-	_, _ = unix.FcntlInt(uintptr(pipe[1]), unix.F_SETFD, 0)
-	attributes := &syscall.ProcAttr{
-		Env:   slices.Concat([]string{variable + "=" + strconv.Itoa(pipe[1])}, variables, p.Environ),
-		Files: []uintptr{0, 1, 2},
-		Sys:   &syscall.SysProcAttr{Setsid: true},
-	}
 	memory.RefuseHugePages()
-	pid, err := syscall.ForkExec(ownPath(p), append([]string{applet}, args...), attributes)
-	rawfs.Close(pipe[1])
+	pid, report, err := startAgain(p, applet, args, variables, &syscall.SysProcAttr{Setsid: true})
 	if err != nil {
 		return p.Fail(applet, "cannot start the daemon: ", err.Error())
 	}
-	if answer, _ := rawfs.ReadAll(pipe[0], make([]byte, 0, 8), 8); len(answer) > 0 {
+	if answer, _ := rawfs.ReadAll(report, make([]byte, 0, 8), 8); len(answer) > 0 {
 		return 0
 	}
 	var status unix.WaitStatus
@@ -50,6 +38,20 @@ func Start(p *cli.Process, applet string, args []string, variables ...string) in
 		return status.ExitStatus() // It has said why.
 	}
 	return p.Fail(applet, "the daemon ended before it was listening")
+}
+
+// startAgain starts the second process, and returns the pipe on which that reports.
+func startAgain(p *cli.Process, applet string, args, variables []string, sys *syscall.SysProcAttr) (pid, report int, err error) {
+	var pipe [2]int
+	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
+		return 0, 0, err
+	}
+	defer rawfs.Close(pipe[1])
+	// Every descriptor is passed on at its own number, as a fork would.
+	_, _ = unix.FcntlInt(uintptr(pipe[1]), unix.F_SETFD, 0)
+	env := slices.Concat([]string{variable + "=" + strconv.Itoa(pipe[1])}, variables, p.Environ)
+	pid, err = syscall.ForkExec(ownPath(p), append([]string{applet}, args...), &syscall.ProcAttr{Env: env, Files: []uintptr{0, 1, 2}, Sys: sys})
+	return pid, pipe[0], err
 }
 
 // ownPath prefers the name that the program was started by, since the process is named after it, and killall goes by that.

@@ -64,8 +64,8 @@ func TestDisksOnARealKernel(t *testing.T) {
 		"watch":  "labels: first\nlabels: second\nID_PART_ENTRY_SIZE=2048",
 		"lock":   "vda: change event N has run for N s, waiting for a program that holds the disk's lock\nchange vdb\nsecond\nlabels: third",
 		"bind":   "labels:\n254:16 254:17\nlabels: third\nunbind bind",
-		"stuck": "settled\nudevd[N]: /devices/virtual/block/dm-N: change event N has run for N s, in the rule at /etc/udev/rules.d/N-test.rules:N; " +
-			"its time is up, so it is given up\ncontrol",
+		"stuck": "settled\nudevd[N]: /devices/virtual/block/dm-N: change event N has run for N s, in the rule at /etc/udev/rules.d/N-test.rules:N, " +
+			"waiting for blkid; its time is up, so it is given up\ncontrol",
 	} {
 		if got := strings.Join(out.Lines(section), "\n"); got != want {
 			t.Errorf("%s:\n%s\nwant:\n%s", section, got, want)

@@ -100,6 +100,31 @@ func TestDetachedProcessesEndWithTheirEvent(t *testing.T) {
 	}
 }
 
+func TestProcessesThatAreSpared(t *testing.T) {
+	onHost(t, func(h host) {
+		sleepers := func() []string {
+			h.udevadm("trigger --action=add --sysname-match=lo --settle")
+			return slices.Sorted(slices.Values(slices.DeleteFunc(h.processes(), func(line string) bool { return !strings.Contains(line, "sleep 10") })))
+		}
+		h.write("/run/detach", "#!/bin/bash\nPATH=/usr/bin:/bin\nsetsid bash -c \"exec -a $1 sleep $2\" >/dev/null 2>&1 &\nuntil grep -q ^$1 /proc/$!/cmdline; do :; done\n")
+		h.write(rulesPath, `KERNEL=="lo", RUN+="/run/detach sleep 1001"
+			KERNEL=="lo", OPTIONS+="keep_processes", RUN+="/run/detach sleep 1002"
+			KERNEL=="lo", RUN+="/run/detach @sleep 1003"`)
+		h.start(h.udevd())
+		if got, want := sleepers(), []string{"@sleep 1003", "sleep 1002"}; !slices.Equal(got, want) {
+			h.Errorf("after the event: %q, want %q", got, want)
+		}
+		if log := h.read(logPath); !strings.Contains(log, `OPTIONS+="keep_processes"`) || !strings.Contains(log, "keep_processes=yes") {
+			h.Error("the message about the kill does not name both switches")
+		}
+		h.write("/run/udev/udev.conf", "udev_defaults=no\nkeep_processes=yes\n")
+		h.udevadm("control --reload")
+		if got := sleepers(); !slices.Contains(got, "sleep 1001") {
+			h.Errorf("with keep_processes=yes: %q", got)
+		}
+	})
+}
+
 func TestProgramsInheritNoDescriptors(t *testing.T) {
 	onHost(t, func(h host) {
 		h.write("/run/list", "#!/bin/sh\nexec /bin/ls /proc/self/fd\n")

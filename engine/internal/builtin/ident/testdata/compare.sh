@@ -16,7 +16,8 @@ debian() {
 	esac
 }
 
-ask() { echo "> $*"; $who "$@" 2>/dev/null; echo "exit $?"; }
+# The codes of a failure are those of udev 252, not of this one.
+ask() { echo "> $*"; $who "$@" >/tmp/answer 2>/dev/null || echo failed; sed 's/ (removed)$/=/' /tmp/answer; }
 
 for who in debian /identify-amd64 /identify-386; do
 	section $who
@@ -37,6 +38,9 @@ for who in debian /identify-amd64 /identify-386; do
 	for node in /dev/mtd?ro; do ask mtd_probe $node; done
 	ask dmi_memory_id
 done
+
+section debian-tpm; /ref/udevadm test-builtin 'tpm2_id identify' /sys/class/tpmrm/tpmrm0 2>&1 | grep '^ID_\|ailed'
+section tpm; /opt/udevbox udevadm test-builtin 'tpm2_id identify' /sys/class/tpmrm/tpmrm0 2>/dev/null
 
 section applet
 ln -s udevbox /opt/scsi_id

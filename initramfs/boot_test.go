@@ -122,7 +122,7 @@ func TestImageWithOverlayBootsItsRoot(t *testing.T) {
 	out := lab.Boot(t, guest)
 	expectOneDisk(t, out)
 	out.Expect(t, "links", "/dev/mine -> /dev/vda")
-	if want := "/dev/disk/by-label/root ext4 rw,noatime\n"; out["root"] != want {
+	if want := "/dev/vda ext4 rw,noatime\n"; out["root"] != want {
 		t.Errorf("the root and the daemons left over are %q, want %q", out["root"], want)
 	}
 }

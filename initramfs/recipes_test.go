@@ -52,8 +52,8 @@ func TestBootCommand(t *testing.T) {
 	lab.Slow(t)
 	const tour = "enp2s0 52:54:00:00:00:01 e1000e\n/dev/disk/by-label/scratch -> /dev/vda\n"
 	checkout := copyOfTheSource(t)
-	follow(t, checkout, recipe{commands: "./build.sh boot", session: "four network cards\n" + tour})
-	follow(t, checkout, recipe{commands: "./build.sh boot --shell", session: tour + "# findfs LABEL=system\n/dev/nvme0n1p2\n# exit\n"})
+	follow(t, checkout, recipe{commands: "./build.sh boot", session: "four network cards...\n" + tour})
+	follow(t, checkout, recipe{commands: "./build.sh boot --shell", session: tour + "/ # findfs LABEL=system\n/dev/nvme0n1p2\n/ # exit\n"})
 }
 
 func copyOfTheSource(t *testing.T) string {
@@ -61,6 +61,9 @@ func copyOfTheSource(t *testing.T) string {
 	lab.Run(t, "sh", "-c", `umask 077; for entry in "$0"/*; do [ "$entry" = "$0/dist" ] || cp -R "$entry" "$1"; done`, lab.Source(t), dir)
 	return dir
 }
+
+// prompts matches the prompts of busybox's shell and of u-root's.
+const prompts = `(?m)^([/~] #|>) `
 
 // follow runs a recipe's commands. It types each line of the session that starts with a prompt, and waits for
 // each other line to be printed. "..." stands for any text. The commands must then end, and succeed.
@@ -84,14 +87,15 @@ func follow(t *testing.T, dir string, r recipe) {
 		}
 	}
 	for line := range strings.Lines(r.session) {
-		if prompt := regexp.MustCompile(`^(/ )?[$#] `).FindString(line); prompt != "" {
-			expect(`[$#] `)
+		if prompt := regexp.MustCompile(prompts).FindString(line); prompt != "" {
+			expect(prompts)
 			_, err := io.WriteString(keys, strings.TrimSpace(line[len(prompt):])+"\r")
 			must(t, err)
 			// From now on the guest is up, and a wrong answer need not take twenty minutes to show.
 			defer time.AfterFunc(3*time.Minute, stop).Stop()
 		} else {
-			expect(strings.NewReplacer(`\.\.\.`, ".*", " ", " +").Replace(regexp.QuoteMeta(strings.Join(strings.Fields(line), " "))))
+			words := regexp.QuoteMeta(strings.Join(strings.Fields(line), " "))
+			expect(`(?m)^ *` + strings.NewReplacer(`\.\.\.`, ".*", " ", " +").Replace(words) + ` *\n`)
 		}
 	}
 	seen.await(regexp.MustCompile(`\z.`)) // Nothing matches, so it reads to the end.

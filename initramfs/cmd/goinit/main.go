@@ -1,4 +1,4 @@
-// Goinit is an example of package engine: an init that brings up the devices, finds the disk labelled "root",
+// Goinit is an example of package engine: an init that finds the disk labelled "root", brings up the other devices,
 // and then reports disks as they come and go.
 package main
 
@@ -12,6 +12,8 @@ import (
 
 	"github.com/udevbox/udevbox/engine"
 )
+
+const root = "LABEL=root"
 
 func main() {
 	if os.Getpid() != 1 {
@@ -28,6 +30,14 @@ func main() {
 func run() error {
 	boot, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	defer cancel()
+	slow := time.AfterFunc(3*time.Second, func() { fmt.Println("waiting for", root) })
+	nodes, err := engine.ColdplugUntil(boot, os.Stderr, root)
+	if slow.Stop(); err != nil {
+		return err // It says which disks there are, and which hardware has no driver.
+	}
+	fmt.Println("the root is on", nodes[0])
+
+	// The root can be mounted now. The other devices, such as keyboards and network cards, still need their drivers.
 	disks, err := engine.Subscribe("block")
 	if err != nil {
 		return err
@@ -37,11 +47,7 @@ func run() error {
 		return err
 	}
 	defer stop()
-	root, err := engine.WaitForLabel(boot, "root")
-	if err != nil {
-		return err
-	}
-	fmt.Println("the root is on", root)
+	fmt.Println("every device is ready")
 	for {
 		event, err := disks.Next(context.Background())
 		if err != nil {

@@ -30,7 +30,7 @@ main() {
 report main
 `
 
-// Debian 12 has no kernel for big-endian mips or for riscv64.
+// Debian has no kernel for big-endian mips, and one for riscv64 only since release 13.
 func TestOtherArchitectures(t *testing.T) {
 	lab.Slow(t)
 	for _, c := range []struct {
@@ -40,13 +40,20 @@ func TestOtherArchitectures(t *testing.T) {
 		{"arm", "linux-image-armmp:armhf", "arm", "arm", "virt,highmem=off", "pci", "ttyAMA0", "enp0s1"},
 		{"arm64", "linux-image-arm64:arm64", "aarch64", "arm", "virt -cpu cortex-a53", "pci", "ttyAMA0", "enp0s1"},
 		{"ppc64le", "linux-image-powerpc64le:ppc64el", "ppc64", "ppc", "pseries,x-vof=on", "pci", "hvc0", "enp0s0"},
+		{"riscv64", "linux-image-riscv64:riscv64", "riscv64", "misc", "virt", "pci", "ttyS0", "enp0s1"},
 		{"s390x", "linux-image-s390x:s390x", "s390x", "misc", "s390-ccw-virtio", "ccw", "ttysclp0", "enc0"},
 	} {
 		t.Run(c.arch, func(t *testing.T) {
-			kernel := lab.ForeignKernel(t, c.kernel)
+			suite, busybox := lab.Host, "/bin/busybox"
+			if c.arch == "riscv64" {
+				suite, busybox = lab.Debian13, "/usr/bin/busybox"
+				c.machine += " -bios " + lab.Package(t, "opensbi") + "/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_dynamic.bin"
+			}
+			kernel := suite.ForeignKernel(t, c.kernel)
 			_, debianArch, _ := strings.Cut(c.kernel, ":")
 			disk := lab.Image(t, 16, "label: gpt\nstart=1MiB,size=8MiB,name=system,uuid="+lab.UUID(2)+"\n")
-			lab.Format(t, disk, 1, 8, lab.Tool(t, "mkfs.ext4", "e2fsprogs"), "-q", "-L", "root", "-U", lab.UUID(1))
+			// The guest changes the label in place, which a checksum would not survive.
+			lab.Format(t, disk, 1, 8, lab.Tool(t, "mkfs.ext4", "e2fsprogs"), "-q", "-O", "^metadata_csum", "-L", "root", "-U", lab.UUID(1))
 			rules := lab.NewRoot(t)
 			rules.Write("10-card.link", "[Match]\nDriver=virtio_net\n[Link]\nNamePolicy=path\nMTUBytes=1280\n")
 			modules := []string{"virtio_scsi", "sd_mod", "virtio_net", "virtio_console"}
@@ -61,7 +68,7 @@ func TestOtherArchitectures(t *testing.T) {
 					lab.Disk("disk", disk, "scsi-hd,wwn=0x5000000000000a02")),
 				Initramfs: write(t, initramfs.Image{
 					Arch: c.arch, Binary: lab.Build(t, ".", "GOARCH="+c.arch, "GOMIPS=softfloat", "GOARM=5"),
-					Busybox:   lab.Package(t, "busybox-static:"+debianArch) + "/bin/busybox",
+					Busybox:   suite.Package(t, "busybox-static:"+debianArch) + busybox,
 					ModuleDir: kernel.Modules(), Modules: modules, Rules: []string{rules.Dir}, Init: tempFile(t, foreignInit),
 				}),
 			})

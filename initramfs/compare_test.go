@@ -32,7 +32,7 @@ section log
 modprobe dummy numdummies=0
 # The kernel announces an interface before it has listed it. With several, an idle daemon gets in between.
 for n in $(seq 8); do ip link add lab$n type dummy; udevadm settle; done
-printf relabelled | dd of=/dev/vda bs=1 seek=1144 conv=notrunc 2>/dev/null
+tune2fs -L relabelled /dev/vda >/dev/null
 await test -e /dev/disk/by-label/relabelled
 echo 1 >/sys/class/nvme/nvme0/device/remove
 udevadm settle
@@ -42,13 +42,18 @@ section later-interfaces; interfaces
 section broadcasts; cat /tmp/events
 `
 
-// ignored matches what changes from boot to boot, what udev gained after version 252, and the properties
-// with a leading dot, which 252 broadcasts though its manual says that they stay inside the event.
-var ignored = regexp.MustCompile(`by-diskseq|^(E: )?(SEQNUM|USEC_INITIALIZED|DISKSEQ|ID_PATH_WITH_USB_REVISION|` +
-	`ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK))=|^Q: |^\.`)
+// ignored matches what changes from boot to boot, and the properties with a leading dot, which 252 broadcasts
+// though its manual says that they stay inside the event.
+const ignored = `by-diskseq|^(E: )?(SEQNUM|USEC_INITIALIZED|DISKSEQ)=|^Q: |^\.`
+
+// These match what udev gained or changed after a release.
+const (
+	after257 = `|^(E: )?(ID_PART_GPT_SECTOR_SIZE=|ID_PATH(_TAG)?=.*alarmtimer)`
+	after252 = after257 + `|^(E: )?(ID_PATH_WITH_USB_REVISION|ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK)|ID_ATA_(PERIPHERAL|READ)\w+)=`
+)
 
 // facts returns the lines of a section, sorted. A record's lines each begin with the record's name.
-func facts(section, text string) (all []string) {
+func facts(section, text string, ignored *regexp.Regexp) (all []string) {
 	var record string
 	for line := range strings.SplitSeq(text, "\n") {
 		if words := strings.Fields(line); len(words) == 0 {
@@ -74,12 +79,23 @@ func facts(section, text string) (all []string) {
 	return slices.Compact(all)
 }
 
-// Both managers run on Debian's rules, link files and hwdb. systemd's own udevadm reads their results.
-func TestSameResultsAsSystemd(t *testing.T) {
+func TestSameResultsAsSystemd(t *testing.T) { compareWith(t, lab.Debian13, "v257", after257) }
+
+func TestSameResultsAsSystemd252(t *testing.T) {
+	lab.Slow(t)
+	compareWith(t, lab.Host, "v252", after252)
+}
+
+func TestSameResultsAsSid(t *testing.T) { compareWith(t, lab.Sid, "latest", "") }
+
+// compareWith runs both managers on a suite's rules, link files and hwdb. systemd's own udevadm reads their results.
+func compareWith(t *testing.T, suite lab.Suite, scheme, newer string) {
+	ignored := regexp.MustCompile(ignored + newer)
 	run := func(manager lab.Manager) lab.Output {
 		guest := lab.Sample(t)
-		guest.Manager, guest.Script, guest.Cmdline = manager, coldplugThenHotplug, "net.naming-scheme=v252"
+		guest.Udev, guest.Manager, guest.Script, guest.Cmdline = suite, manager, coldplugThenHotplug, "net.naming-scheme="+scheme
 		guest.Modules = append(guest.Modules, "dummy")
+		guest.Programs = map[string]string{"/sbin/tune2fs": lab.Tool(t, "tune2fs", "e2fsprogs")}
 		out := lab.Boot(t, guest)
 		if log := out[""] + out["log"]; strings.Contains(log, "gave up") {
 			t.Errorf("%v:\n%s\n%s", manager, log, out["console"])
@@ -88,7 +104,7 @@ func TestSameResultsAsSystemd(t *testing.T) {
 	}
 	systemd, udevbox := run(lab.Reference), run(lab.DropIn)
 	for _, section := range []string{"database", "nodes", "links", "interfaces", "later-links", "later-interfaces", "broadcasts"} {
-		want, got := facts(section, systemd[section]), facts(section, udevbox[section])
+		want, got := facts(section, systemd[section], ignored), facts(section, udevbox[section], ignored)
 		if len(want) < 5 {
 			t.Errorf("systemd gave only %q for %s", want, section)
 		}

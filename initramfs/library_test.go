@@ -10,13 +10,16 @@ import (
 func TestGoLibrary(t *testing.T) {
 	guest := oneDisk(t)
 	guest.Manager, guest.NoReference = lab.Bare, true
-	guest.Programs = map[string]string{"/goinit": lab.Build(t, "./initramfs/cmd/goinit"), "/library": lab.Build(t, "./initramfs/testdata/library")}
+	guest.Programs = map[string]string{
+		"/goinit": lab.Build(t, "./initramfs/cmd/goinit"), "/library": lab.Build(t, "./initramfs/testdata/library"),
+		"/sbin/tune2fs": lab.Tool(t, "tune2fs", "e2fsprogs"),
+	}
 	guest.Script = observe + `
 		unshare -m -p -f sh -c 'umount -l /sys /dev /proc; exec /goinit' >/tmp/said 2>&1 &
-		await grep 'the root' /tmp/said
-		printf data | dd of=/dev/vda bs=1 seek=1144 conv=notrunc 2>/dev/null
+		await grep 'every device' /tmp/said
+		tune2fs -L data /dev/vda
 		await grep data /tmp/said
-		printf root | dd of=/dev/vda bs=1 seek=1144 conv=notrunc 2>/dev/null
+		tune2fs -L root /dev/vda
 		killall -9 goinit; wait
 		section example; cat /tmp/said
 

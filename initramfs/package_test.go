@@ -70,7 +70,7 @@ func checkPackages(t *testing.T) {
 func checkManual(t *testing.T, dir string) {
 	pages, _ := filepath.Glob(dir + "/docs/*.md")
 	for _, page := range append(pages, dir+"/README.md") {
-		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)[)#]`).FindAllSubmatch(read(t, page), -1) {
+		for _, link := range regexp.MustCompile(`\]\(([\w./-]+)[)#]`).FindAllSubmatch(read(t, page), -1) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(page), string(link[1]))); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}

@@ -48,7 +48,10 @@ fail() {
 
 # Inlining saves the event path a sixth of its instructions, and the module decompressors most of theirs.
 # Elsewhere it only makes the file a tenth larger.
-inlining=-gcflags=./...=-l
+inlining=
+for package in ./... fmt os reflect regexp/syntax; do
+	inlining="$inlining -gcflags=$package=-l"
+done
 for package in rules device database event daemon uevent leaf/... internal/queue internal/node \
 	internal/builtin/kmod/unpack internal/digest; do
 	inlining="$inlining -gcflags=./engine/$package="

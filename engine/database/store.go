@@ -32,7 +32,7 @@ func (s Store) Load(id string, r *Record) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	var scratch [1024]byte
+	var scratch [2048]byte
 	raw, err := rawfs.ReadAll(fd, scratch[:0], maxRecordSize)
 	var stat unix.Stat_t
 	r.Persistent = unix.Fstat(fd, &stat) == nil && stat.Mode&unix.S_ISVTX != 0

@@ -51,7 +51,7 @@ func (d *Device) AttrUint(name string, base int) (uint64, bool) {
 }
 
 func (d *Device) readAttr(name string) string {
-	var scratch [256]byte
+	var scratch [1024]byte
 	raw, err := d.AppendAttr(scratch[:0], name)
 	if err == unix.ELOOP && (name == "driver" || name == "subsystem" || name == "module") {
 		return d.tree.linkName(d.devPath, name)

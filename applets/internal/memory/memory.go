@@ -13,7 +13,7 @@ import (
 const (
 	// The first collection takes a megabyte for its own books, which is more than a whole coldplug leaves to free.
 	// So it is put off: the percentage also sets the heap's floor, to that share of 4 MiB.
-	firstPercent = 50
+	firstPercent = 75
 	// What lives is small, so from then on collecting often is cheap.
 	laterPercent = 20
 	// mostCPUs bounds the runtime's memory, which grows with each. The kernel's locks leave more with little to do.

@@ -69,6 +69,10 @@ type volume struct {
 
 func (v *volume) release() {
 	if v.memory != nil {
+		// Several disks are probed at once, and their buffers would be a tenth of an idle daemon.
+		if unix.Getpagesize() == page { // Larger pages would reach into other objects.
+			_ = unix.Madvise(v.memory[:], unix.MADV_DONTNEED)
+		}
 		idleMemory.Put(v.memory)
 		v.memory, v.window = nil, extent{}
 		v.forget()

@@ -49,7 +49,8 @@ const ignored = `by-diskseq|^(E: )?(SEQNUM|USEC_INITIALIZED|DISKSEQ)=|^Q: |^\.`
 // These match what udev gained or changed after a release.
 const (
 	after257 = `|^(E: )?(ID_PART_GPT_SECTOR_SIZE=|ID_PATH(_TAG)?=.*alarmtimer)`
-	after252 = after257 + `|^(E: )?(ID_PATH_WITH_USB_REVISION|ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK)|ID_ATA_(PERIPHERAL|READ)\w+)=`
+	after252 = after257 + `|^(E: )?(ID_PATH_WITH_USB_REVISION|ID_NET_LINK_FILE_DROPINS|ID_FS_(SIZE|BLOCKSIZE|LASTBLOCK)|ID_ATA_(PERIPHERAL|READ)\w+)=` +
+		`|^ID_NET_LABEL_ONBOARD=$` // 252 broadcasts an empty label
 )
 
 // facts returns the lines of a section, sorted. A record's lines each begin with the record's name.

@@ -87,7 +87,8 @@ func TestSameResultsAsSystemd252(t *testing.T) {
 	compareWith(t, lab.Host, "v252", after252)
 }
 
-func TestSameResultsAsSid(t *testing.T) { compareWith(t, lab.Sid, "latest", "") }
+// Sid's trigger gives every event a random UUID, and udevbox's only those that it waits for or prints.
+func TestSameResultsAsSid(t *testing.T) { compareWith(t, lab.Sid, "latest", `|^SYNTH_UUID=`) }
 
 // compareWith runs both managers on a suite's rules, link files and hwdb. systemd's own udevadm reads their results.
 func compareWith(t *testing.T, suite lab.Suite, scheme, newer string) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -122,7 +123,7 @@ func TestBesideBusyboxOnMIPS(t *testing.T) {
 	files.Write("/init", lab.Init+`
 		load virtio_pci virtio_scsi sd_mod virtio_net virtio_console; modprobe dummy numdummies=0
 		await test -e /sys/block/sda/sda1; await test -e /dev/vport?p1; ln -sf /dev/vport?p1 /dev/ttyS1
-		echo root:x:0:0::/:/bin/sh >/etc/passwd
+		mkdir /etc; echo root:x:0:0::/:/bin/sh >/etc/passwd
 		cat >/etc/group <<'END'`+"\n"+string(accounts)+"END\ncat >/board.conf <<'END'\n"+boardConf(t)+"END\nmain() {"+comparison+"}\nreport main\n")
 	image := initramfs.Image{
 		Arch: "mipsle", Binary: lab.Build(t, ".", "GOARCH=mipsle", "GOMIPS=softfloat", "GOFLAGS=-tags=small"),
@@ -131,7 +132,7 @@ func TestBesideBusyboxOnMIPS(t *testing.T) {
 	}
 	must(t, image.WriteFile(files.Dir+"/initramfs"))
 	checkComparison(t, lab.Boot(t, lab.Guest{
-		Kernel: kernel.Image, Emulator: lab.Tool(t, "qemu-system-mipsel", "qemu-system-mips"), Initramfs: files.Dir + "/initramfs",
+		Timeout: 15 * time.Minute, Kernel: kernel.Image, Emulator: lab.Tool(t, "qemu-system-mipsel", "qemu-system-mips"), Initramfs: files.Dir + "/initramfs",
 		Hardware: slices.Concat(
 			strings.Fields("-machine malta -device virtio-serial-pci -device virtserialport,chardev=report,name=report"),
 			boardDisk(t), lab.Card(1, "virtio-net-pci")),

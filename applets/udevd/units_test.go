@@ -85,7 +85,7 @@ func TestUnderSystemdsOwnUnitFiles(t *testing.T) {
 // installSystemd makes systemd the guest's init, with udev's unit files and a service that runs the script.
 func installSystemd(t *testing.T, root lab.Root, suite lab.Suite) {
 	const units = "/usr/lib/systemd/system/"
-	systemd, udev := suite.System(t, "systemd"), suite.Udev(t)
+	systemd, udev := suite.System(t, "systemd", "libseccomp2"), suite.Udev(t)
 	programs := strings.Fields("/usr/lib/systemd/systemd /usr/lib/systemd/systemd-executor /usr/bin/systemctl /usr/bin/varlinkctl")
 	for _, pattern := range []string{"libseccomp.so.?", "libmount.so.?", "libcap.so.?"} { // Newer versions open these with dlopen.
 		found, _ := filepath.Glob(systemd + "/usr/lib/*-linux-*/" + pattern)

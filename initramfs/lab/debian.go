@@ -115,7 +115,7 @@ func findProgram(tree, name string) string {
 
 func libraryPath(tree string) string {
 	var dirs []string
-	for _, pattern := range []string{"/lib/*-linux-*", "/usr/lib/*-linux-*", "/usr/lib/*-linux-*/systemd", "/usr/lib"} {
+	for _, pattern := range []string{"/lib/*-linux-*", "/usr/lib/*-linux-*", "/usr/lib/*-linux-*/systemd", "/usr/lib/*-linux-*/swtpm", "/usr/lib"} {
 		found, _ := filepath.Glob(tree + pattern)
 		dirs = append(dirs, found...)
 	}

@@ -54,6 +54,8 @@ func TestSameAsDebianOnARealKernel(t *testing.T) {
 	}
 	out := lab.Boot(t, lab.Guest{
 		Script: string(script), Programs: programs, Udev: identtest.Reference(),
+		// With a TPM the BIOS puts the ACPI tables where QEMU then loads the initramfs, so they cannot announce the chip.
+		Cmdline: "tpm_tis.force=1 tpm_tis.interrupts=0",
 		Modules: strings.Fields("sd_mod sr_mod sg ahci virtio_pci virtio_scsi evdev button xhci_pci usbhid hid_generic " +
 			"usb_storage scsi_debug vivid nandsim mtdram"),
 		Hardware: slices.Concat(

@@ -66,9 +66,13 @@ func (g *generator) iface(parent string, words ...string) {
 	if g.chance(25) {
 		linkType = g.pick("32", "32", "32", "256", "772", "290", "65534")
 	}
+	devType, given := g.maybe(20, "DEVTYPE", "wlan", "wwan", "bridge", "dsa"), strings.Join(words, " ")
+	if strings.Contains(given, "DEVTYPE=") { // The kernel never gives two.
+		devType = ""
+	}
 	g.interfaces = append(g.interfaces, g.add(fmt.Sprintf("%s/net/%s%d", parent, name, index), "net",
 		fmt.Sprintf("IFINDEX=%d INTERFACE=%s%d iflink=%d type=%s", index, name, index, lower, linkType),
-		g.maybe(20, "DEVTYPE", "wlan", "wwan", "bridge", "dsa"),
+		devType,
 		g.maybe(95, "addr_assign_type", "0", "0", "0", "1", "3"),
 		g.maybe(97, "address", "00:1b:21:0a:bc:de", "00:1B:21:AA:00:01", "52:54:00:12:34:56", "00:00:00:00:04:66", "00:00:00:00:00:00", "",
 			"00:11:22:33:44:55:66:77"),
@@ -76,7 +80,7 @@ func (g *generator) iface(parent string, words ...string) {
 		"dev_id=0x0",
 		g.maybe(6, "ID_NET_NAME_ALLOW_"+g.pick("DEV_PORT", "PHYS_PORT_NAME", "ADDRESS", "TYPE"), "0"),
 		g.maybe(30, "phys_port_name", "", "p0", "p1s2", "pf0vf3", "a/b c", g.pick(g.oddPorts...), strings.Repeat("p", 116+g.random.IntN(10))),
-		strings.Join(words, " ")))
+		given))
 }
 
 // function adds a PCI function below a device, perhaps in a slot.

@@ -91,7 +91,7 @@ func compareTree(t *testing.T, udevadm string, g *generator, schemes []string, s
 func properties(lines string) map[string]string {
 	all := map[string]string{}
 	for line := range strings.Lines(lines) {
-		// An empty label is exported for the libudev of 252. Later releases take an empty property for none.
+		// An empty property counts as none.
 		if key, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "="); value != "" {
 			all[key] = value
 		}

@@ -46,11 +46,7 @@ func main() {
 	d, err := tree.Find(args[0])
 	check(err)
 	run := map[string]builtin.Func{"path_id": pathid.Run, "usb_id": usbid.Run, "input_id": inputid.Run}[name]
-	check(run(&builtin.Call{System: system, Device: d, Observe: func(key, value string) {
-		if key != "ID_PATH_WITH_USB_REVISION" { // newer than Debian's
-			fmt.Println(key + "=" + value)
-		}
-	}}))
+	check(run(&builtin.Call{System: system, Device: d, Observe: func(key, value string) { fmt.Println(key + "=" + value) }}))
 }
 
 // calibrate makes an input device 200 mm wide and 100 mm high. Emulated ones have no size.

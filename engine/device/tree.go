@@ -147,7 +147,8 @@ func (t *Tree) FromAnyEvent(event string, spare *Device) (*Device, error) {
 	d.addKernelProperties(event, 0)
 	d.action, d.devPath, d.subsystem = d.kernel.Get("ACTION"), d.kernel.Get("DEVPATH"), d.kernel.Get("SUBSYSTEM")
 	// A driver can bind after the event was sent, so the link is read if the event names none.
-	if d.driver = d.kernel.Get("DRIVER"); d.driver != "" {
+	// An interface never has one: its driver is bound to the card above it.
+	if d.driver = d.kernel.Get("DRIVER"); d.driver != "" || d.subsystem == "net" {
 		d.known |= knowsDriver
 	}
 	rest, absolute := strings.CutPrefix(d.devPath, "/")

@@ -228,12 +228,15 @@ func numberLink(id string) string {
 
 // LinkNumber makes the link in block/ or char/ that leads from a device's number, given as its ID, to its node.
 func (d *Directory) LinkNumber(id, name string) error {
-	link := numberLink(id)
+	link, target := numberLink(id), "../"+name
 	// Only root can write to these two directories, and this runs for every node: try the short way.
-	if rawfs.CWD.Symlink("../"+name, d.Path, "/", link) == nil {
+	if rawfs.CWD.Symlink(target, d.Path, "/", link) == nil {
 		return nil
 	}
-	return d.point(link, "../"+name)
+	if present, _ := rawfs.CWD.ReadLink(d.Path, "/", link); present == target {
+		return nil
+	}
+	return d.point(link, target)
 }
 
 // UnlinkNumber undoes LinkNumber.

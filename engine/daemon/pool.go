@@ -172,6 +172,7 @@ func (d *Daemon) finish(w *worker) {
 		p.observe(w)
 	}
 	text := w.entry.Event
+	isReplayed := strings.HasSuffix(text, journal.Replayed)
 	switch {
 	case d.Engine.Stage != nil: // Another try would run its commands again.
 	case w.result.Outcome != event.Locked:
@@ -180,13 +181,13 @@ func (d *Daemon) finish(w *worker) {
 		d.postponeWaiting(w.entry)
 		return
 	// A replayed event does not wait: it may stand for one that has waited all its time already.
-	case d.clock.now-w.firstTry < d.Engine.Settings().EventTimeout && !(d.recovery.owes && strings.HasSuffix(text, journal.Replayed)):
+	case d.clock.now-w.firstTry < d.Engine.Settings().EventTimeout && (!isReplayed || !d.recovery.owes):
 		w.at = d.clock.now + event.LockRetry
 		p.locked = append(p.locked, w.job)
 		return
 	default:
 		// Settle should not wait for ever, but the disk must not be forgotten either.
-		if !strings.HasSuffix(text, journal.Replayed) {
+		if !isReplayed {
 			d.log.Warn(uevent.Value(text, "DEVPATH"), ": the disk is still locked; it will be looked at when the lock is released")
 		}
 		d.recovery.owe(text, nil)

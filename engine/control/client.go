@@ -81,6 +81,8 @@ func dial(path string, p protocol, timeout time.Duration) (int, error) {
 	if err != nil {
 		return -1, err
 	}
+	// systemd-udevd asks for credentials only after it has accepted, and drops a packet that is sent in between without them.
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1)
 	limit := unix.NsecToTimeval(int64(min(max(timeout, time.Millisecond), math.MaxInt32*time.Second)))
 	if err = unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &limit); err == nil {
 		err = withinLimit(func() error { return unix.Connect(fd, &unix.SockaddrUnix{Name: path}) })

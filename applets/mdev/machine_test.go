@@ -79,7 +79,7 @@ func (m machine) command(line string) *exec.Cmd {
 	must(m.t, err)
 	environ, args := split(line)
 	command := exec.CommandContext(m.t.Context(), self, args...)
-	command.Env = append(environ, topVariable+"="+m.Roots.Top)
+	command.Env = append(environ, topVariable+"="+m.Roots.Top, "GORACE=atexit_sleep_ms=0") // Or each call takes a second under -race.
 	return command
 }
 

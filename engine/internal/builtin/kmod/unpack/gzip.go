@@ -2,7 +2,10 @@
 
 package unpack
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // gzip decodes a member, after its first three bytes (RFC 1952).
 func (d *decoder) gzip() {
@@ -68,7 +71,8 @@ func (p *prefixCode) build(lengths []uint8) bool {
 	for _, length := range lengths {
 		p.width = max(p.width, uint(length))
 	}
-	p.table = append(p.table[:0], make([]uint16, 1<<p.width)...)
+	p.table = slices.Grow(p.table[:0], 1<<p.width)[:1<<p.width]
+	clear(p.table)
 	code := 0
 	for length := uint(1); length <= p.width; length++ {
 		code <<= 1

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/uevent"
 	"github.com/udevbox/udevbox/initramfs/lab"
 )
 
@@ -121,6 +122,28 @@ func TestProcessesThatAreSpared(t *testing.T) {
 		h.udevadm("control --reload")
 		if got := sleepers(); !slices.Contains(got, "sleep 1001") {
 			h.Errorf("with keep_processes=yes: %q", got)
+		}
+	})
+}
+
+func TestListenersAreToldOfAFailedEvent(t *testing.T) {
+	onHost(t, func(h host) {
+		h.write(rulesPath, `KERNEL=="v0a", NAME="v0b"`)
+		h.addPairs(1, "v")
+		h.start(h.udevd())
+		listener, err := uevent.Open(uevent.Udev)
+		h.must(err)
+		defer func() { _ = listener.Close() }()
+		h.udevadm("trigger --action=add --sysname-match=v0? --settle")
+		got := make(map[string]string)
+		h.await("both broadcasts", func() bool {
+			if event, err := listener.Receive(); err == nil {
+				got[uevent.Value(event, "INTERFACE")] = uevent.Value(event, "UDEV_WORKER_FAILED") + " " + uevent.Value(event, "UDEV_WORKER_ERRNO_NAME")
+			}
+			return len(got) == 2
+		})
+		if got["v0a"] != "1 EEXIST" || got["v0b"] != " " {
+			h.Errorf("only the event whose name is taken should have failed: %q", got)
 		}
 	})
 }

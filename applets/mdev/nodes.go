@@ -17,7 +17,7 @@ import (
 func (m *manager) makeNode(step *mdevconf.Step, d *device) {
 	name, _ := mdevconf.Inside(step.Node)
 	if m.log.Enabled(logger.Info) {
-		m.log.Info("mknod ", name, " (", strconv.Itoa(int(d.Major)), ",", strconv.Itoa(int(d.Minor)), ") ", step.String())
+		m.log.Info("mknod ", name, " (", strconv.Itoa(int(d.Major)), ",", strconv.Itoa(int(d.Minor)), ") ", step.OwnerAndMode())
 	}
 	mknod := func() error { return unix.Mknodat(int(m.dev), name, d.kind()|step.Mode, int(d.number())) }
 	err := mknod()

@@ -47,8 +47,8 @@ type Line struct {
 // Access is a node's owner, group and mode.
 type Access struct{ Owner, Group, Mode uint32 }
 
-// String returns the access as a line would give it, such as "0:6 0660".
-func (a Access) String() string { return a.IDs() + " " + a.Octal() }
+// OwnerAndMode returns the access as a line would give it, such as "0:6 0660".
+func (a Access) OwnerAndMode() string { return a.IDs() + " " + a.Octal() }
 
 // IDs returns the owner and group, such as "0:6".
 func (a Access) IDs() string {

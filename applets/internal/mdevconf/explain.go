@@ -109,7 +109,7 @@ func (s Step) describe(e *Event) string {
 	case e.Action == "remove" && e.Name != "":
 		effects = append(effects, "removes /dev/"+node)
 	case e.HasNumber:
-		effects = append(effects, "makes /dev/"+node+" with "+s.String())
+		effects = append(effects, "makes /dev/"+node+" with "+s.OwnerAndMode())
 		if s.Linked {
 			effects = append(effects, "links /dev/"+e.Name+" to it")
 		}

@@ -5,11 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/leaf/logger"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/naming"
 )
 

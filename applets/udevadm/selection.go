@@ -4,12 +4,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
-
 	"github.com/udevbox/udevbox/engine/device"
 	"github.com/udevbox/udevbox/engine/leaf/getopt"
 	"github.com/udevbox/udevbox/engine/leaf/glob"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // selectionOptions are the filters of "trigger" and "info --export-db".

@@ -5,10 +5,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
-
 	"github.com/udevbox/udevbox/applets/internal/cli"
 	"github.com/udevbox/udevbox/engine/event"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/rules"
 )
 

@@ -5,11 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // Scan returns the DEVPATH of every device whose subsystem is wanted, each parent before its children.

@@ -3,9 +3,8 @@ package journal
 import (
 	"strings"
 
-	"github.com/udevbox/udevbox/engine/leaf/text"
-
 	"github.com/udevbox/udevbox/engine/device"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 	"github.com/udevbox/udevbox/engine/uevent"
 )
 

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/udevbox/udevbox/engine/internal/node"
 	"github.com/udevbox/udevbox/engine/leaf/logger"
 	"github.com/udevbox/udevbox/engine/leaf/roots"
 	"github.com/udevbox/udevbox/initramfs/lab"
@@ -110,36 +111,96 @@ func crashAt(t *testing.T, seed uint64, allowed int) (w *world, made int) {
 	return w, runVictim(t, w.Roots.Top, allowed)
 }
 
+// expectMended checks what a killed daemon left, and that the next one ends as a first boot does.
+func (r *rig) expectMended() {
+	r.t.Helper()
+	wholeRecord := regexp.MustCompile(`^/run/udev/data/[^.]\S* "(.*V:1\\n)?"$|^/run/udev/data/\.#`)
+	wholeLink := regexp.MustCompile(`^/dev/by-\S+ "(\.\./)+toy\d+"$`)
+	for _, line := range r.state() {
+		if strings.HasPrefix(line, "/run/udev/data/") && !wholeRecord.MatchString(line) || strings.HasPrefix(line, "/dev/by-") && !wholeLink.MatchString(line) {
+			r.t.Errorf("half made: %s", line)
+		}
+	}
+	r.start().daemon.Settle()
+	for _, id := range r.Tree.Store.IDs() {
+		if _, err := r.Tree.FromID(id); err != nil {
+			r.t.Errorf("the restart kept the record of %s, which is gone", id)
+		}
+	}
+	r.coldplug()
+	got := r.state()
+	if lines := difference(r.freshState(), got); lines != "" {
+		r.t.Errorf("beside a first boot:%s\n%s", lines, r.log.String())
+	}
+}
+
 func TestKilledAtSeededPoints(t *testing.T) {
 	histories, points := uint64(10), 20
 	if testing.Short() {
 		histories, points = 1, 5
 	}
-	wholeRecord := regexp.MustCompile(`^/run/udev/data/[^.]\S* "(.*V:1\\n)?"$|^/run/udev/data/\.#`)
-	wholeLink := regexp.MustCompile(`^/dev/by-\S+ "(\.\./)+toy\d+"$`)
 	for seed := range histories {
 		_, total := crashAt(t, seed, math.MaxInt)
-		for _, point := range rand.New(rand.NewPCG(seed, 1)).Perm(total * 9 / 10)[:points] { // The total varies a little with the threads' order.
+		killed := 0
+		for _, point := range rand.New(rand.NewPCG(seed, 1)).Perm(total)[:points] {
 			t.Run(fmt.Sprint("seed", seed, "call", point), func(t *testing.T) {
 				w, made := crashAt(t, seed, point)
-				if made != point {
-					t.Fatalf("the daemon ended after %d calls, and was not killed", made)
+				if made == point { // The total varies with the threads' order, so a late point may never come.
+					killed++
 				}
-				for _, line := range w.state() {
-					if strings.HasPrefix(line, "/run/udev/data/") && !wholeRecord.MatchString(line) || strings.HasPrefix(line, "/dev/by-") && !wholeLink.MatchString(line) {
-						t.Errorf("half made: %s", line)
+				w.expectMended()
+			})
+		}
+		if killed == 0 {
+			t.Errorf("seed %d: the daemon was never killed", seed)
+		}
+	}
+}
+
+// The seeded histories reach these steps only in some orders of their threads.
+func TestKilledAtEachPointOfOneEvent(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it kills some 200 daemons")
+	}
+	const contested = `SYMLINK+="by-name/shared"
+ATTR{rank}=="low", OPTIONS+="link_priority=-1"
+ATTR{rank}=="high", OPTIONS+="link_priority=1"`
+	for name, c := range map[string]struct {
+		rules string
+		cause func(r *rig) (action, devPath string)
+	}{
+		"a node of another number has the name": {contested, func(r *rig) (string, string) {
+			must(r.t, unix.Mknod(r.Roots.Dev+"/toy2", unix.S_IFCHR, int(unix.Mkdev(spareMajor, 99))))
+			return "add", r.plug("toy2", 2, "rank=high")
+		}},
+		"a claim changes its priority": {contested, func(r *rig) (string, string) {
+			r.Write("/sys/devices/virtual/toy/toy1/rank", "high")
+			return "change", "/devices/virtual/toy/toy1"
+		}},
+		"a rule asks for a temporary node": {`KERNEL="toy2", PROGRAM="/bin/true %N", NAME="%k"`, func(r *rig) (string, string) {
+			return "add", r.plug("toy2", 2, "")
+		}},
+	} {
+		for _, goes := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", and the device goes: ", goes), func(t *testing.T) {
+				for point := 0; !t.Failed(); point++ {
+					r := newRig(t, c.rules)
+					r.plug("toy0", 0, "")
+					r.plug("toy1", 1, "rank=low")
+					r.start().coldplug()
+					r.stop()
+					action, devPath := c.cause(r)
+					r.Write("/events", r.event(action, devPath))
+					made := runVictim(t, r.Roots.Top, point)
+					// The planted node is nobody's, so no daemon would remove it.
+					must(t, (&node.Directory{Path: r.Roots.Dev}).Remove("toy2", node.Number{Major: spareMajor, Minor: 99}))
+					if goes {
+						r.Remove(devPath)
 					}
-				}
-				w.start().daemon.Settle()
-				for _, id := range w.Tree.Store.IDs() {
-					if _, err := w.Tree.FromID(id); err != nil {
-						t.Errorf("the restart kept the record of %s, which is gone", id)
+					r.expectMended()
+					if made < point {
+						break
 					}
-				}
-				w.coldplug()
-				got := w.state()
-				if lines := difference(w.freshState(), got); lines != "" {
-					t.Errorf("beside a first boot:%s\n%s", lines, w.log.String())
 				}
 			})
 		}

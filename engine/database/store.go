@@ -132,7 +132,7 @@ func visibleNames(dir string) []string {
 	return names
 }
 
-// Sweep removes half-written records, and the tags of devices that have no record.
+// Sweep removes half-written records and claims, and the tags of devices that have no record.
 // Nothing else may be writing to the store.
 func (s Store) Sweep() {
 	entries, _ := rawfs.CWD.List(s.Dir, "/data")
@@ -140,6 +140,9 @@ func (s Store) Sweep() {
 		if strings.HasPrefix(entry.Name, temporaryPrefix) {
 			_ = rawfs.CWD.Unlink(s.Dir, "/data/", entry.Name)
 		}
+	}
+	for _, link := range visibleNames(s.Dir + "/links") {
+		_ = rawfs.CWD.Unlink(s.Dir, "/links/", link, "/", temporaryPrefix)
 	}
 	s.pruneIndex("/tags/")
 }

@@ -12,6 +12,9 @@ import (
 	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
+// temporaryNodePrefix, and then the device's ID, is the name of a node that lasts only while the rules run.
+const temporaryNodePrefix = ".tmp-"
+
 // earlyNodes are the nodes that were made for programs and builtins while the rules ran.
 type earlyNodes struct {
 	kernelName string // at the kernel's name, which a rule may yet change
@@ -38,7 +41,7 @@ func (w *Worker) reachNode(temporary bool) string {
 			return d.DevNode()
 		}
 	}
-	w.current.early.temporary = ".tmp-" + d.ID()
+	w.current.early.temporary = temporaryNodePrefix + d.ID()
 	if err := nodes.Ensure(w.current.early.temporary, number); err != nil {
 		w.Log.Error("cannot make a temporary node: ", err.Error())
 	}
@@ -53,6 +56,20 @@ func (w *Worker) dropEarlyNodes(stays string) {
 		}
 	}
 	w.current.early = earlyNodes{}
+}
+
+// sweepTemporaryNodes removes those that a crash has left.
+func (e *Engine) sweepTemporaryNodes() {
+	if !e.makesNodes() {
+		return
+	}
+	entries, _ := rawfs.CWD.List(e.nodes.Path)
+	for _, entry := range entries {
+		if id, isTemporary := strings.CutPrefix(entry.Name, temporaryNodePrefix); isTemporary {
+			number, _ := node.NumberOfID(id)
+			_ = e.nodes.Remove(entry.Name, number)
+		}
+	}
 }
 
 // NodeName returns what the device's node is to be called, or "" if it is to have none.

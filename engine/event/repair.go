@@ -122,6 +122,7 @@ func (e *Engine) Sweep(s Sweep) {
 	}
 	e.forgetGone(s)
 	store.Sweep()
+	e.sweepTemporaryNodes()
 	records := make(map[string]*database.Record)
 	for _, link := range store.ClaimedLinks() {
 		if clean, _ := text.CleanRelative(link); clean != link {

@@ -133,15 +133,11 @@ func (d *Directory) Ensure(name string, number Number) error {
 		if err := mknod(dir, base, number); err != unix.EEXIST {
 			return err
 		}
-		temporary := ".#" + number.ID()
-		_ = dir.Unlink(temporary)
-		err := mknod(dir, temporary, number)
-		if err == nil {
-			if err = unix.Renameat(int(dir), temporary, int(dir), base); err != nil {
-				_ = dir.Unlink(temporary)
-			}
+		// What is there leads to the wrong device, so a moment without it costs nothing, and a crash leaves no draft.
+		if err := dir.Unlink(base); err != nil {
+			return err
 		}
-		return err
+		return mknod(dir, base, number)
 	})
 }
 

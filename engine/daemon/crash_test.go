@@ -177,25 +177,31 @@ ATTR{rank}=="high", OPTIONS+="link_priority=1"`
 			r.Write("/sys/devices/virtual/toy/toy1/rank", "high")
 			return "change", "/devices/virtual/toy/toy1"
 		}},
+		"another device takes the number": {contested, func(r *rig) (string, string) {
+			r.Remove("/devices/virtual/toy/toy1")
+			return "add", r.plug("toy2", 1, "rank=low")
+		}},
 		"a rule asks for a temporary node": {`KERNEL="toy2", PROGRAM="/bin/true %N", NAME="%k"`, func(r *rig) (string, string) {
 			return "add", r.plug("toy2", 2, "")
 		}},
 	} {
 		for _, goes := range []bool{false, true} {
-			t.Run(fmt.Sprint(name, ", and the device goes: ", goes), func(t *testing.T) {
+			t.Run(fmt.Sprint(name, ", and the devices go: ", goes), func(t *testing.T) {
 				for point := 0; !t.Failed(); point++ {
 					r := newRig(t, c.rules)
 					r.plug("toy0", 0, "")
 					r.plug("toy1", 1, "rank=low")
 					r.start().coldplug()
 					r.stop()
-					action, devPath := c.cause(r)
-					r.Write("/events", r.event(action, devPath))
+					r.Write("/etc/udev/udev.conf", "udev_defaults=no\nchildren_max=1\n") // One order for every run.
+					r.Write("/events", r.event(c.cause(r)))
 					made := runVictim(t, r.Roots.Top, point)
 					// The planted node is nobody's, so no daemon would remove it.
 					must(t, (&node.Directory{Path: r.Roots.Dev}).Remove("toy2", node.Number{Major: spareMajor, Minor: 99}))
 					if goes {
-						r.Remove(devPath)
+						for _, toy := range r.Tree.Members("toy") {
+							r.Remove(toy)
+						}
 					}
 					r.expectMended()
 					if made < point {

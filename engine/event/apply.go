@@ -59,8 +59,11 @@ func (e *Engine) linksNumbers() bool { return e.Stage == nil || !e.Settings().No
 func (w *Worker) applyNode() {
 	d, nodes := w.Device, &w.engine.nodes
 	record, id := d.Record(), d.ID()
-	// This link comes first: after a crash it tells which node to remove.
 	name := w.NodeName()
+	if w.engine.Stage == nil {
+		w.dropFormerNode(name)
+	}
+	// This link comes before the node: after a crash it tells which node to remove.
 	if name != "" && w.engine.linksNumbers() {
 		w.fail(nodes.LinkNumber(id, name), "cannot link the device's number to ", d.DevNode())
 	}

@@ -100,6 +100,18 @@ func (w *Worker) takeStagedNode() {
 	}
 }
 
+// dropFormerNode removes the node that the device's number had, unless it is called name. It may be another device's,
+// whose removal was missed.
+func (w *Worker) dropFormerNode(name string) {
+	nodes, old := &w.engine.nodes, w.previous.Node
+	if old == "" && w.current.file.existed && w.MakesNodes() {
+		old = nodes.NodeOf(w.Device.ID())
+	}
+	if old != "" && old != name {
+		w.fail(w.engine.removeNodes(old, w.number(), w.previous.Partitions), "cannot remove the node ", nodes.Path, "/", old)
+	}
+}
+
 // placeNode makes the nodes that the kernel does not, and reports whether the device has one.
 func (w *Worker) placeNode() bool {
 	d, nodes := w.Device, &w.engine.nodes
@@ -114,20 +126,11 @@ func (w *Worker) placeNode() bool {
 	if name == kernelName && w.previous.Node == "" && record.Partitions == 0 && !w.MakesNodes() {
 		return true
 	}
-	number := w.number()
-	if old := w.previous.Node; old != name {
-		if old == "" && w.current.file.existed && w.MakesNodes() {
-			old = kernelName
-		}
-		if old != "" && old != name {
-			w.fail(w.engine.removeNodes(old, number, w.previous.Partitions), "cannot remove the node ", nodes.Path, "/", old)
-		}
-	}
 	if name == "" {
 		return false
 	}
 	for extra := 0; extra <= record.Partitions; extra++ {
-		w.fail(nodes.Ensure(partitionNode(name, number, extra)), "cannot make the node ", nodes.Path, "/", name)
+		w.fail(nodes.Ensure(partitionNode(name, w.number(), extra)), "cannot make the node ", nodes.Path, "/", name)
 	}
 	if name != kernelName {
 		d.SetNodeName(name)

@@ -71,7 +71,7 @@ func (e *Engine) forgetGone(s Sweep) {
 		}
 		nodeName := record.Node
 		if _, hasNode := node.NumberOfID(id); hasNode && nodeName == "" {
-			nodeName, _ = text.CleanRelative(e.nodes.NodeOf(id))
+			nodeName = e.nodes.NodeOf(id)
 		}
 		e.Log.Debug("forgetting ", id, ", which went away unseen")
 		if err := e.forget(id, nodeName, &record, false); err != nil {
@@ -148,8 +148,7 @@ func (e *Engine) Sweep(s Sweep) {
 			if entry.Name[0] == '.' {
 				_ = rawfs.CWD.Unlink(e.nodes.Path, "/", kind, "/", entry.Name)
 			} else if _, valid := node.NumberOfID(id); valid && !store.Has(id) && !e.exists(id) {
-				nodeName, _ := text.CleanRelative(e.nodes.NodeOf(id))
-				_ = e.forget(id, nodeName, new(database.Record), false)
+				_ = e.forget(id, e.nodes.NodeOf(id), new(database.Record), false)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/udevbox/udevbox/engine/database"
 	"github.com/udevbox/udevbox/engine/leaf/rawfs"
 	"github.com/udevbox/udevbox/engine/leaf/siphash"
+	"github.com/udevbox/udevbox/engine/leaf/text"
 )
 
 // ErrNotALink says that a link's name is taken by a node or file, which is left alone.
@@ -30,6 +31,11 @@ func (d *Directory) target(link, node string) string {
 
 func temporaryName(link string) string {
 	return ".#" + strconv.FormatUint(siphash.Sum64([16]byte{}, []byte(link)), 36)
+}
+
+// dropDraft removes what a crash in the middle of point has left.
+func (d *Directory) dropDraft(link string) {
+	_ = rawfs.CWD.Unlink(d.Path, "/", rawfs.Parent(link), "/", temporaryName(link))
 }
 
 func (d *Directory) point(link, target string) error {
@@ -178,6 +184,7 @@ func (d *Directory) handOver(claims *database.ClaimSet, link, leaving string, ce
 		return best.ID == "" || best.Priority < ceiling
 	})
 	if best.ID == "" {
+		d.dropDraft(link) // Repair finds only links that have claims.
 		return d.unlink(link)
 	}
 	return d.point(link, d.target(link, best.Node))
@@ -191,7 +198,7 @@ func (d *Directory) Repair(link string, valid func(id string) bool) error {
 		return err
 	}
 	defer claims.Unlock()
-	_ = rawfs.CWD.Unlink(d.Path, "/", rawfs.Parent(link), "/", temporaryName(link))
+	d.dropDraft(link)
 	current, _ := rawfs.CWD.ReadLink(d.Path, "/", link)
 	var best database.Claim
 	var stale []string
@@ -245,5 +252,6 @@ func (d *Directory) UnlinkNumber(id string) error { return d.unlink(numberLink(i
 // NodeOf returns the name that LinkNumber was given for a device, or "".
 func (d *Directory) NodeOf(id string) string {
 	target, _ := rawfs.CWD.ReadLink(d.Path, "/", numberLink(id))
-	return strings.TrimPrefix(target, "../")
+	name, _ := text.CleanRelative(strings.TrimPrefix(target, "../"))
+	return name
 }

@@ -91,6 +91,23 @@ func TestAReceivedChangeOutlastsLostEvents(t *testing.T) {
 	r.expectHandled("carried, change toy, change toy")
 }
 
+// The kernel makes a device's directory before it puts the device into its class.
+func TestALostRemovalIsFoundWhileASuccessorIsHalfMade(t *testing.T) {
+	r := newRig(t, `SYMLINK+="by-name/%k"`)
+	devPath := r.plug("toy0", 0, "")
+	r.start().coldplug()
+	r.Remove(devPath)
+	must(t, os.MkdirAll(r.Roots.Sys+devPath, 0o755))
+	r.daemon.Overflowed()
+	r.daemon.Settle()
+	r.send("add", r.plug("toy0", 1, ""))
+	r.daemon.Settle()
+	got := r.state()
+	if lines := difference(r.freshState(), got); lines != "" {
+		t.Errorf("beside a first boot:%s", lines)
+	}
+}
+
 func TestOnlyADaemonThatWasToldToExitMakesWay(t *testing.T) {
 	r := newSerialRig(t, `TEST!="TOP/second", `+gate).start()
 	r.send("add", r.plug("toy", 1, ""))

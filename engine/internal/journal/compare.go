@@ -68,8 +68,9 @@ func (s *State) Compare(tree *device.Tree, scope Scope, suffix string) (result R
 		}
 	})
 	for devPath, device := range c.missing {
-		// An object that has events but is in no bus or class is still there if its directory is.
-		if !tree.Sys().Exists(devPath[1:]) || tree.Sys().Exists(devPath[1:], "/subsystem") {
+		// An object that has events but is in no bus or class is still there if its directory is. One with a number
+		// is always in one, so such a directory is of a device that is being made or taken apart.
+		if Number(device.facts) != "" || !tree.Sys().Exists(devPath[1:]) || tree.Sys().Exists(devPath[1:], "/subsystem") {
 			c.gone = append(c.gone, device)
 		}
 	}

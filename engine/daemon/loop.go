@@ -119,7 +119,12 @@ func (d *Daemon) loop() {
 }
 
 func (d *Daemon) hasWork() bool {
-	return !d.queue.IsEmpty() || d.mode != closing && d.recovery.hasWork()
+	return !d.queue.IsEmpty() || d.mode != closing && d.recovery.hasWork() || d.isSweeping()
+}
+
+// isSweeping reports whether a sweep is running that is still worth waiting for. No event may run beside it, not even the next daemon's.
+func (d *Daemon) isSweeping() bool {
+	return d.recovery.step == sweeping && !d.clock.reached(d.burst.heldUntil)
 }
 
 // advance starts whatever can start. It follows every message.

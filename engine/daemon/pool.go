@@ -95,7 +95,7 @@ func (d *Daemon) slots() (usual, spare int) {
 // dispatch starts events while there are slots for them.
 func (d *Daemon) dispatch() {
 	p := &d.pool
-	for d.recovery.step != sweeping || d.clock.reached(d.burst.heldUntil) {
+	for !d.isSweeping() {
 		retry := len(p.locked) > 0 && d.clock.reached(p.locked[0].at)
 		usual, spare := d.slots()
 		switch count := len(p.running); {

@@ -108,6 +108,27 @@ func TestALostRemovalIsFoundWhileASuccessorIsHalfMade(t *testing.T) {
 	}
 }
 
+// A sweep that outlived its daemon would take the next one's new links for stale.
+func TestADaemonEndsOnlyAfterItsSweep(t *testing.T) {
+	r := newRig(t, `SYMLINK+="by-name/%k"`)
+	r.plug("toy0", 0, "")
+	r.start().coldplug()
+	r.stop()
+	claims, err := r.Tree.Store.LockClaims("by-name/toy0")
+	must(t, err)
+	r.start().await("the sweep", func() (began bool) {
+		r.daemon.do(func() { began = r.daemon.recovery.step == sweeping })
+		return began
+	})
+	r.daemon.Stop()
+	waits := false
+	r.daemon.do(func() { waits = true })
+	claims.Unlock()
+	if r.stop(); !waits {
+		t.Error("the daemon ended in the middle of its sweep")
+	}
+}
+
 func TestOnlyADaemonThatWasToldToExitMakesWay(t *testing.T) {
 	r := newSerialRig(t, `TEST!="TOP/second", `+gate).start()
 	r.send("add", r.plug("toy", 1, ""))

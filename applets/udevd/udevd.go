@@ -64,8 +64,6 @@ func run(p *cli.Process, args []string) int {
 		return p.Fail("udevd", "--once leaves no daemon behind, so it cannot go with --daemon")
 	case line.Has("until") && (!line.Has("once") || line.Has("dry-run")):
 		return p.Fail("udevd", "--until needs --once, and cannot go with --dry-run")
-	case line.Has("timeout") && !line.Has("until"):
-		return p.Fail("udevd", "--timeout needs --until; --event-timeout limits each event")
 	case line.Has("dry-run") && !line.Has("once"):
 		return p.Fail("udevd", "--dry-run needs --once")
 	case line.Has("summary") && !line.Has("dry-run"):
@@ -97,6 +95,9 @@ func run(p *cli.Process, args []string) int {
 
 func applyOptions(settings *config.Config, line *getopt.Line) (cause string) {
 	for _, option := range line.Options {
+		if option.Name == "timeout" && !line.Has("until") { // As in systemd-udevd, where it is an abbreviation.
+			option.Name = "timeout-signal"
+		}
 		switch option.Name {
 		case "debug":
 			settings.LogLevel = logger.Debug
@@ -124,6 +125,9 @@ func start(p *cli.Process, line *getopt.Line) error {
 	}
 	override(&settings)
 	log.SetLevel(settings.LogLevel)
+	if line.Has("timeout") && !line.Has("until") {
+		log.Warn("without --until, --timeout is short for --timeout-signal; --event-timeout limits each event")
+	}
 	options := event.Options{Config: settings, Log: log, Getenv: p.Getenv, Cmdline: kernelLine, OwnsProcess: p.IsHost()}
 	if line.Has("dry-run") {
 		options.Mode, options.Replay = event.DryRun, line.Has("snapshot")

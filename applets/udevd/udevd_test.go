@@ -34,6 +34,16 @@ func TestBadCommandLines(t *testing.T) {
 	}
 }
 
+func TestTimeoutWithoutUntilIsShortForTimeoutSignal(t *testing.T) {
+	m := devicetest.New(t, "")
+	if out, exit := runOn(m, "--once --dry-run --timeout=SIGTERM"); exit != 0 || !strings.Contains(out, "short for --timeout-signal") {
+		t.Errorf("with a signal: exit %d, %q", exit, out)
+	}
+	if out, exit := runOn(m, "--once --dry-run --timeout=2min"); exit != 1 || !strings.Contains(out, "--timeout-signal") {
+		t.Errorf("with a time: exit %d, %q", exit, out)
+	}
+}
+
 // squeezed hides the width of columns, which the fake machine's path changes.
 func squeezed(s string) string { return regexp.MustCompile(" +").ReplaceAllString(s, " ") }
 

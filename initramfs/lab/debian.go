@@ -158,6 +158,10 @@ func (s Suite) apt(t testing.TB, dir, program string, args ...string) string {
 	if s != Host {
 		state += "-" + string(s)
 	}
+	kind := "deb"
+	if args[0] == "source" {
+		state, kind = state+"-source", "deb-src"
+	}
 	var foreign []string
 	if _, arch, found := strings.Cut(args[len(args)-1], ":"); found {
 		state, foreign = state+"-"+arch, []string{"-o", "APT::Architectures=amd64," + arch}
@@ -166,7 +170,7 @@ func (s Suite) apt(t testing.TB, dir, program string, args ...string) string {
 	for _, partial := range []string{"lists/partial", "archives/partial"} {
 		check(t, os.MkdirAll(filepath.Join(state, partial), 0o755))
 	}
-	sources := s.sources(t, state)
+	sources := s.sources(t, state, kind)
 	run := func(program string, args ...string) (string, error) {
 		cmd := exec.Command(program, slices.Concat([]string{
 			"-o", "Dir::State::Lists=" + state + "/lists", "-o", "Dir::Cache=" + state,

@@ -61,6 +61,17 @@ func (s Suite) System(t testing.TB, names ...string) string {
 	})
 }
 
+// SourceFiles unpacks the files that match pattern from the upstream archive of a source package, all into one
+// directory, and returns that. The suite cannot be Host.
+func (s Suite) SourceFiles(t testing.TB, name, pattern string) string {
+	t.Helper()
+	return s.cached(t, fmt.Sprintf("sources/%s-%08x", name, crc32.ChecksumIEEE([]byte(pattern))), func(draft string) {
+		downloads := t.TempDir()
+		s.apt(t, downloads, "apt-get", "source", "--download-only", "--tar-only", name)
+		Run(t, "sh", "-c", `tar -xf "$0"/*.orig.tar.?z -C "$1" --transform='s,.*/,,' --wildcards "$2"`, downloads, draft, pattern)
+	})
+}
+
 // Udev returns the System of the suite's udev, with /bin/udevadm, /lib/udev and /lib/systemd/network.
 func (s Suite) Udev(t testing.TB) string {
 	t.Helper()
@@ -188,7 +199,7 @@ func isELF(path string) bool {
 }
 
 // sources returns the options that make apt read this suite, from the host's mirror, in place of the host's.
-func (s Suite) sources(t testing.TB, state string) []string {
+func (s Suite) sources(t testing.TB, state, kind string) []string {
 	t.Helper()
 	if s == Host {
 		return nil
@@ -199,7 +210,7 @@ func (s Suite) sources(t testing.TB, state string) []string {
 		if len(mirrors) == 0 {
 			Unavailable(t, "a Debian mirror among apt's sources")
 		}
-		line := "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] " + mirrors[0] + " " + string(s) + " main\n"
+		line := kind + " [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] " + mirrors[0] + " " + string(s) + " main\n"
 		check(t, os.WriteFile(list, []byte(line), 0o644))
 	}
 	return []string{

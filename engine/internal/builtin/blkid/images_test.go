@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/udevbox/udevbox/initramfs/lab"
 )
@@ -297,6 +298,11 @@ func ours(t testing.TB, image string, args ...string) []string {
 	return sortedLines(out)
 }
 
+// withoutUdevsOwn drops the one property that does not come from libblkid.
+func withoutUdevsOwn(lines []string) []string {
+	return slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "ID_PART_GPT_SECTOR_SIZE=") })
+}
+
 // compareTags holds the tags of an image, and their order, against libblkid's.
 func compareTags(t *testing.T, image string) {
 	t.Helper()
@@ -330,14 +336,42 @@ func TestImagesAgreeWithLibblkid(t *testing.T) {
 				t.Errorf("got %q, want nothing", got)
 			}
 			if _, isSid := libblkid(t); !s.unlike && (isSid || !s.sid) {
-				// This one is udev's own.
-				got = slices.DeleteFunc(got, func(line string) bool { return strings.HasPrefix(line, "ID_PART_GPT_SECTOR_SIZE=") })
-				if diff := cmp.Diff(reference(t, image), got); diff != "" {
+				if diff := cmp.Diff(reference(t, image), withoutUdevsOwn(got)); diff != "" {
 					t.Errorf("-blkid +ours:\n%s", diff)
 				}
 				compareTags(t, image)
 			}
 			checkDamaged(t, image, 200)
+		})
+	}
+}
+
+// The images that libblkid is tested on cover formats for which Debian has no tool.
+func TestImagesOfUtilLinuxAgreeWithLibblkid(t *testing.T) {
+	archives, _ := filepath.Glob(lab.Sid.SourceFiles(t, "util-linux", "*/tests/ts/blkid/images-*/*.img.xz") + "/*")
+	if len(archives) < 100 {
+		t.Fatalf("only %d images", len(archives))
+	}
+	manual, err := os.ReadFile(lab.Source(t) + "/docs/disks.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, lacking, _ := strings.Cut(string(manual), "which udevbox does not:\n\n")
+	lacking, _, _ = strings.Cut(lacking, "\n\n")
+	for _, archive := range archives {
+		t.Run(filepath.Base(archive), func(t *testing.T) {
+			image := t.TempDir() + "/disk"
+			lab.Run(t, "sh", "-c", `xz -d <"$0" >"$1"`, archive, image)
+			want := reference(t, image)
+			if slices.ContainsFunc(want, func(line string) bool {
+				_, format, isType := strings.Cut(line, "_TYPE=")
+				return isType && !slices.Contains(Types(), format) && strings.Contains(lacking, "`"+format+"`")
+			}) {
+				want = nil
+			}
+			if diff := cmp.Diff(want, withoutUdevsOwn(ours(t, image)), cmpopts.EquateEmpty()); diff != "" {
+				t.Errorf("-blkid +ours:\n%s", diff)
+			}
 		})
 	}
 }

@@ -19,14 +19,17 @@ func TestDisksOnARealKernel(t *testing.T) {
 	out := lab.Boot(t, lab.Guest{
 		Manager: lab.Bare, NoReference: true, Modules: []string{"virtio_pci", "virtio_blk", "dm_mod", "loop"},
 		Hardware: append(lab.Disk("a", lab.Image(t, 16, ""), "virtio-blk-pci,addr=5"), lab.Disk("b", lab.Image(t, 16, ""), "virtio-blk-pci,addr=6")...),
-		Files:    map[string]string{"/etc/udev/rules.d/70-test.rules": diskRules},
+		Files:    map[string]string{"/etc/udev/rules.d/70-test.rules": diskRules, "/etc/mdev.conf": "vda 0:0 666\n"},
 		Programs: map[string]string{
 			"/sbin/dmsetup": lab.PackagedTool(t, "dmsetup", "dmsetup"), "/sbin/sfdisk": lab.Tool(t, "sfdisk", "fdisk"),
 		},
 		Cmdline: "printk.devkmsg=on",
 		Script: `
 			labels() { udevadm settle; ls /dev/disk/by-label 2>/dev/null | xargs echo labels:; }
-			load virtio_pci virtio_blk; coldplug
+			load virtio_pci virtio_blk
+			section mdev
+			coldplug; rm /etc/mdev.conf
+
 			section static
 			stat -c '%t:%T %a %g' /dev/loop-control; readlink /run/udev/static_node-tags/early/loop-control; grep -c ^loop /proc/modules
 
@@ -53,19 +56,23 @@ func TestDisksOnARealKernel(t *testing.T) {
 
 			section stuck
 			dmsetup create slow --table '0 8192 linear /dev/vdb 8192'; udevadm settle; dmsetup suspend slow
+			udevadm monitor --udev --property >/tmp/heard & await grep UDEV /tmp/heard
 			echo change 00000000-0000-0000-0000-000000000000 STUCK=1 >/sys/block/dm-0/uevent
 			mkswap -L fourth /dev/vda >/dev/null; await test -e /dev/disk/by-label/fourth
 			udevadm settle --timeout=100 && echo settled
 			dmesg | grep -o 'udevd.*given up' | sed 's/[0-9][0-9]*/N/g'
+			await grep UDEV_WORKER_ERRNO_NAME /tmp/heard; grep UDEV_WORKER /tmp/heard | sort | xargs; kill $!
 			dmsetup resume slow; dmsetup remove slow; udevadm settle; ls /dev/mapper`,
 	})
 	for section, want := range map[string]string{
 		"static": "a:ed 660 9\n/dev/loop-control\n0",
+		"mdev":   "/etc/mdev.conf is not read by udev or udevd; the mdev applet reads it",
 		"watch":  "labels: first\nlabels: second\nID_PART_ENTRY_SIZE=2048",
 		"lock":   "vda: change event N has run for N s, waiting for a program that holds the disk's lock\nchange vdb\nsecond\nlabels: third",
 		"bind":   "labels:\n254:16 254:17\nlabels: third\nunbind bind",
 		"stuck": "settled\nudevd[N]: /devices/virtual/block/dm-N: change event N has run for N s, in the rule at /etc/udev/rules.d/N-test.rules:N, " +
-			"waiting for blkid; its time is up, so it is given up\ncontrol",
+			"waiting for blkid; its time is up, so it is given up\n" +
+			"UDEV_WORKER_ERRNO=110 UDEV_WORKER_ERRNO_NAME=ETIMEDOUT UDEV_WORKER_FAILED=1\ncontrol",
 	} {
 		if got := strings.Join(out.Lines(section), "\n"); got != want {
 			t.Errorf("%s:\n%s\nwant:\n%s", section, got, want)

@@ -27,6 +27,10 @@ func TestBadCommandLines(t *testing.T) {
 		"--children-max=many":   "--children-max",
 		"--resolve-names=later": "early, late or never",
 		"--timeout-signal=BANG": "--timeout-signal",
+		"--time=BANG":           "--timeout-signal cannot be",
+		"--s=file":              "--snapshot and --root need",
+		"--su":                  "--summary needs",
+		"--d":                   "is ambiguous",
 	} {
 		if out, exit := runOn(m, args); exit != 1 || !strings.Contains(out, want) || strings.Count(out, "\n") != 1 {
 			t.Errorf("udevd %s: exit %d, %q; want one line with %q", args, exit, out, want)

@@ -17,6 +17,8 @@ type Option struct {
 	// and in brackets for a value that may be left out.
 	Value string
 	Help  string // empty for an old spelling that the help leaves out
+	// Yields marks a later addition. An abbreviation that also fits another option keeps meaning that one.
+	Yields bool
 }
 
 // Command describes a command line. Every command takes --help, and -h unless an option claims that letter.
@@ -186,14 +188,20 @@ func (c *Command) findLong(name string) (*Option, error) {
 	}
 	var found *Option
 	var names, starting []string
+	claims := 0 // by options that do not yield
 	for i := range len(c.Options) + 1 {
 		option := c.option(i)
 		names = append(names, option.Name)
-		if strings.HasPrefix(option.Name, name) {
-			found, starting = option, append(starting, option.Name)
+		if !strings.HasPrefix(option.Name, name) {
+			continue
+		}
+		if starting = append(starting, option.Name); !option.Yields {
+			found, claims = option, claims+1
+		} else if found == nil {
+			found = option
 		}
 	}
-	if len(starting) == 1 {
+	if len(starting) == 1 || claims == 1 {
 		return found, nil
 	} else if len(starting) > 1 {
 		return nil, errors.New("option --" + name + " is ambiguous: --" + strings.Join(starting, ", --"))

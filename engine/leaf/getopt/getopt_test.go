@@ -87,3 +87,22 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestALaterOptionTakesNoAbbreviation(t *testing.T) {
+	command := sample()
+	command.Options = append([]Option{{Name: "jobs", Yields: true}, {Name: "native", Yields: true}}, command.Options...)
+	for abbreviation, want := range map[string]string{
+		"--j": "json", "--jo": "jobs", "--nat": "native",
+		"--na": "option --na is ambiguous: --native, --name, --name-match-with-a-long-tail",
+	} {
+		var got string
+		if line, err := command.Parse([]string{abbreviation}); err != nil {
+			got = err.Error()
+		} else {
+			got = line.Options[0].Name
+		}
+		if got != want {
+			t.Errorf("%s: got %s, want %s", abbreviation, got, want)
+		}
+	}
+}

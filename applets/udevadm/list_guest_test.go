@@ -3,6 +3,7 @@ package udevadm
 import (
 	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -102,11 +103,30 @@ section user; echo nobody:x:9:9::/:/bin/sh >>/etc/passwd; chmod 755 /; su nobody
 			}
 		}
 	}
+	expectPageShows(t, "rescue.md", out["list"], out["mount"], out["supplied"])
 	if strings.Contains(out["list"], "bridge") {
 		t.Errorf("a bridge is said to lack a driver:\n%s", out["list"])
 	}
 	// The guest's clock counts instructions, so the load on the host does not move it.
 	if seconds, err := strconv.ParseFloat(strings.TrimPrefix(out.Lines("time")[0], "real "), 64); err != nil || seconds >= 0.5 {
 		t.Errorf("a list takes\n%s", out["time"])
+	}
+}
+
+// expectPageShows compares what follows the commands in each of a page's root sessions with real output.
+func expectPageShows(t *testing.T, page string, outputs ...string) {
+	var shown []string
+	for _, block := range codeBlocks(readPage(t, lab.Source(t)+"/docs/"+page)) {
+		if commands := regexp.MustCompile(`^(# .*\n)+`).FindString(block); commands != "" {
+			shown = append(shown, block[len(commands):])
+		}
+	}
+	if len(shown) != len(outputs) {
+		t.Fatalf("%s shows %d outputs, want %d", page, len(shown), len(outputs))
+	}
+	for i, got := range outputs {
+		if strings.TrimSpace(got) != strings.TrimSpace(shown[i]) {
+			t.Errorf("the guest prints\n%s\nbut %s has\n%s", got, page, shown[i])
+		}
 	}
 }

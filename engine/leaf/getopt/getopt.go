@@ -13,12 +13,12 @@ import (
 type Option struct {
 	Name  string // the long form, without dashes
 	Short byte   // 0 for none
+	// Yields marks a later addition. An abbreviation that also fits another option keeps meaning that one.
+	Yields bool
 	// Value names the option's value in the help. It is empty for a switch,
 	// and in brackets for a value that may be left out.
 	Value string
 	Help  string // empty for an old spelling that the help leaves out
-	// Yields marks a later addition. An abbreviation that also fits another option keeps meaning that one.
-	Yields bool
 }
 
 // Command describes a command line. Every command takes --help, and -h unless an option claims that letter.

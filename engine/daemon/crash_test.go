@@ -128,10 +128,7 @@ func (r *rig) expectMended() {
 		}
 	}
 	r.coldplug()
-	got := r.state()
-	if lines := difference(r.freshState(), got); lines != "" {
-		r.t.Errorf("beside a first boot:%s\n%s", lines, r.log.String())
-	}
+	r.expectFreshState("after the kill")
 }
 
 func TestKilledAtSeededPoints(t *testing.T) {

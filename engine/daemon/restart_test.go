@@ -102,10 +102,7 @@ func TestALostRemovalIsFoundWhileASuccessorIsHalfMade(t *testing.T) {
 	r.daemon.Settle()
 	r.send("add", r.plug("toy0", 1, ""))
 	r.daemon.Settle()
-	got := r.state()
-	if lines := difference(r.freshState(), got); lines != "" {
-		t.Errorf("beside a first boot:%s", lines)
-	}
+	r.expectFreshState("with the successor")
 }
 
 // A sweep that outlived its daemon would take the next one's new links for stale.

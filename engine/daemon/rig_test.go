@@ -188,6 +188,15 @@ func (r *rig) state() []string {
 	return lines
 }
 
+// expectFreshState compares the present state with freshState.
+func (r *rig) expectFreshState(when string) {
+	r.t.Helper()
+	got := r.state()
+	if lines := difference(r.freshState(), got); lines != "" {
+		r.t.Errorf("%s, beside a first boot:%s\n%s", when, lines, r.log.String())
+	}
+}
+
 // freshState wipes the device directory and the database, and returns what a coldplug then gives.
 func (r *rig) freshState() []string {
 	r.stop()

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"fmt"
 	"runtime"
 	"slices"
 	"strings"
@@ -55,10 +56,7 @@ func TestUntilStopsAtItsDisksAndTheNextDaemonDoesTheRest(t *testing.T) {
 		if r.start().daemon.Settle(); strings.Count(r.read("/journal"), "\n") != 4 {
 			t.Errorf("%q: with the next daemon:\n%s", c.matches, r.read("/journal"))
 		}
-		got := r.state()
-		if lines := difference(r.freshState(), got); lines != "" {
-			t.Errorf("%q: beside a whole coldplug:%s", c.matches, lines)
-		}
+		r.expectFreshState(fmt.Sprintf("until %q", c.matches))
 	}
 }
 
